@@ -1,0 +1,97 @@
+package access
+
+import (
+	"context"
+	"strings"
+
+	"github.com/postern-auth/postern/internal/client"
+	"github.com/postern-auth/postern/internal/grant"
+	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// Bearer checks an access token, a personal token or an external client's token.
+func (k *Checker) Bearer(ctx context.Context, text string) (*Caller, error) {
+	if strings.HasPrefix(text, grant.PersonalPrefix) {
+		return k.PersonalToken(ctx, text)
+	}
+	return k.AccessToken(ctx, text)
+}
+
+// AccessToken checks an access token. Its audience and its key are the caller's to check.
+func (k *Checker) AccessToken(ctx context.Context, text string) (*Caller, error) {
+	keys, err := k.Keyring.Keys(ctx)
+	if err != nil {
+		return nil, err
+	}
+	claims := new(grant.AccessClaims)
+	if err := keys.Verify(grant.AccessJWT, text, claims); err != nil {
+		return nil, verdict(err)
+	}
+	tx, grantRef, clientRef := k.Store.View(ctx), grant.Ref(claims.Subject, claims.GrantID), client.Ref(claims.ClientID)
+	caller := &Caller{
+		Credential: AccessToken, Claims: claims, KeyThumbprint: claims.Confirmation.KeyThumbprint, Until: claims.Expiry(),
+		Topics: []store.Topic{grantRef.Topic(), clientRef.Topic(), k.Keyring.Topic()},
+	}
+	if claims.Subject == grant.ServiceSubject(claims.ClientID) {
+		err = tx.Prefetch(grantRef.Key, clientRef.Key)
+	} else if caller.Person, err = k.holder(tx, claims.Subject, grantRef.Key, clientRef.Key); err == nil {
+		caller.Topics = append(caller.Topics, caller.Person.Topics()...)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if caller.Grant, err = grantRef.Get(tx); err != nil {
+		return nil, verdict(err)
+	}
+	if caller.Client, err = k.Clients.Get(tx, claims.ClientID); err != nil {
+		return nil, verdict(err)
+	}
+	if claims.Resource != "" {
+		caller.Resources = []string{claims.Resource}
+	}
+	// What has since been taken from the client is taken from its tokens.
+	if !caller.Grant.HoldsFor(caller.Person, caller.Client) || claims.Resource != "" && !caller.Client.MayRequestResource(claims.Resource) {
+		return nil, ErrEnded
+	}
+	caller.Scopes, caller.MFA = grant.Within(strings.Fields(claims.Scope), caller.Client.Scopes), caller.Grant.MFA
+	return caller, nil
+}
+
+// PersonalToken checks a personal token or an external client's token.
+func (k *Checker) PersonalToken(ctx context.Context, text string) (*Caller, error) {
+	keys, err := k.Keyring.Keys(ctx)
+	if err != nil {
+		return nil, err
+	}
+	accountID, id, ok := grant.ReadPersonal(keys, text)
+	if !ok {
+		return nil, ErrInvalid
+	}
+	tx, ref := k.Store.View(ctx), grant.PersonalRef(accountID, id)
+	person, err := k.holder(tx, accountID, ref.Key)
+	if err != nil {
+		return nil, err
+	}
+	t, err := ref.Get(tx)
+	if err != nil {
+		return nil, verdict(err)
+	}
+	if !secret.Matches(text, t.Hash) || t.Epoch != person.Epoch {
+		return nil, ErrEnded
+	}
+	caller := &Caller{
+		Credential: PersonalToken, Person: person, Token: t, Scopes: t.Scopes,
+		Until: t.ExpiresAt, Topics: append(person.Topics(), ref.Topic()),
+	}
+	if t.ClientID != "" {
+		caller.Credential = ExternalToken
+	}
+	return caller, nil
+}
+
+// ActsAsOwnerAt reports whether the caller holds a personal token that stands
+// for its owner at an origin. One made for reporting solves stands for nobody.
+func (c *Caller) ActsAsOwnerAt(origin string) bool {
+	return c.Credential == PersonalToken && !c.HasScope(grant.ScopeSolves) && c.Token.WorksAt(origin)
+}

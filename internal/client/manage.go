@@ -1,0 +1,169 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+const (
+	// DefaultOverlap is how long a replaced secret goes on working.
+	DefaultOverlap = 24 * time.Hour
+	maxSecrets     = 5
+)
+
+// Why a client cannot be changed.
+var (
+	ErrConfigured = fault.Coded(fault.Conflict, "read_only", "the client comes from the config; change it there")
+	ErrUnverified = fault.Coded(fault.Conflict, "read_only", "the client introduced itself; it can only be removed")
+)
+
+// Create stores a client, with a random id if it has none. A confidential one
+// gets a secret, which is returned and not kept.
+func (r *Registry) Create(ctx context.Context, c *Client, confidential bool) (clientSecret string, err error) {
+	c.ID = cmp.Or(c.ID, uuid.NewString())
+	if confidential {
+		clientSecret = c.addSecret()
+	}
+	if err := c.Normalize(); err != nil {
+		return "", err
+	}
+	return clientSecret, r.store.Update(ctx, store.Directory, func(tx *store.Tx) error {
+		existing, err := Ref(c.ID).Find(tx)
+		if err != nil {
+			return err
+		}
+		if existing != nil || r.configured[c.ID] != nil {
+			return fault.Coded(fault.Conflict, "client_exists", "there already is a client "+c.ID)
+		}
+		c.CreatedAt = tx.Now()
+		Ref(c.ID).Put(tx, c, store.Never)
+		return holdUsernames(tx, c.ID, nil, c.Allow.Users)
+	})
+}
+
+// Change applies a change to a client that was made at run time.
+func (r *Registry) Change(ctx context.Context, id string, change func(*Client) error) (c *Client, err error) {
+	err = r.store.Update(ctx, store.Directory, func(tx *store.Tx) (err error) {
+		if c, err = r.stored(tx, id); err != nil {
+			return err
+		}
+		if c.Unverified {
+			return ErrUnverified
+		}
+		named := slices.Clone(c.Allow.Users)
+		if err := change(c); err != nil {
+			return err
+		}
+		// Else the defaults would fill it, and a slip would widen the client.
+		if c.Profile != External && (len(c.Scopes) == 0 || len(c.Grants) == 0) {
+			return invalid("scopes and grants: name at least one of each")
+		}
+		if err := c.Normalize(); err != nil {
+			return err
+		}
+		Ref(id).Put(tx, c, store.Never)
+		return holdUsernames(tx, id, named, c.Allow.Users)
+	})
+	return c, err
+}
+
+// RotateSecret gives a client a new secret. Its earlier ones work for the
+// overlap at most, so that the app can be moved over without a gap.
+func (r *Registry) RotateSecret(ctx context.Context, id string, overlap time.Duration) (c *Client, clientSecret string, err error) {
+	c, err = r.Change(ctx, id, func(c *Client) error {
+		if !c.Confidential() {
+			return fault.New(fault.Conflict, "the client is public, and has no secret to rotate")
+		}
+		now := r.store.Now()
+		for i, earlier := range c.Secrets {
+			if end := now.Add(overlap); earlier.ExpiresAt.IsZero() || earlier.ExpiresAt.After(end) {
+				c.Secrets[i].ExpiresAt = end
+			}
+		}
+		c.Secrets = slices.DeleteFunc(c.Secrets, func(s Secret) bool { return !s.ExpiresAt.After(now) })
+		if len(c.Secrets) >= maxSecrets {
+			return fault.New(fault.Conflict, "%d secrets still work; wait, or rotate with no overlap", maxSecrets)
+		}
+		if overlap == 0 {
+			c.SecretEpoch++
+		}
+		clientSecret = c.addSecret()
+		return nil
+	})
+	return c, clientSecret, err
+}
+
+// Delete removes a stored client. Its codes and grants die with it, also if
+// another takes its id.
+func (r *Registry) Delete(ctx context.Context, id string) error {
+	return r.store.Update(ctx, store.Directory, func(tx *store.Tx) error {
+		c, err := r.stored(tx, id)
+		if err != nil {
+			return err
+		}
+		Ref(id).Delete(tx)
+		return holdUsernames(tx, id, c.Allow.Users, nil)
+	})
+}
+
+func (r *Registry) stored(tx *store.Tx, id string) (*Client, error) {
+	c, err := r.Get(tx, id)
+	if err == nil && c.Configured {
+		return nil, ErrConfigured
+	}
+	return c, err
+}
+
+func holdUsernames(tx *store.Tx, clientID string, before, after []string) error {
+	return directory.HoldUsernames(tx, "client "+clientID, before, after)
+}
+
+// configuredCursor starts a cursor within the configured clients. No stored
+// name holds a space.
+const configuredCursor = "config "
+
+// List returns a page of clients, the configured ones first, and the cursor of
+// the next page, which is empty at the end.
+func (r *Registry) List(ctx context.Context, after string, limit int) (page []*Client, next string, err error) {
+	if last, within := strings.CutPrefix(after, configuredCursor); within || after == "" {
+		for _, id := range slices.Sorted(maps.Keys(r.configured)) {
+			if id > last {
+				if page = append(page, r.configured[id]); len(page) == limit {
+					return page, configuredCursor + id, nil
+				}
+			}
+		}
+		after = ""
+	}
+	stored, next, err := clients.Page(r.store.View(ctx), store.Directory, store.Query{After: after, Limit: limit - len(page)})
+	for _, c := range stored {
+		if r.configured[c.ID] == nil && (!c.Unverified || r.unknown.admits(c.ID)) {
+			page = append(page, r.unknown.confine(c))
+		}
+	}
+	return page, next, err
+}
+
+// WithProfile returns every client of a profile, oldest first.
+func (r *Registry) WithProfile(ctx context.Context, profile Profile) ([]*Client, error) {
+	var found []*Client
+	for after, more := "", true; more; more = after != "" {
+		page, next, err := r.List(ctx, after, 1000)
+		if err != nil {
+			return nil, err
+		}
+		found, after = append(found, slices.DeleteFunc(page, func(c *Client) bool { return c.Profile != profile })...), next
+	}
+	slices.SortStableFunc(found, func(a, b *Client) int { return a.CreatedAt.Compare(b.CreatedAt) })
+	return found, nil
+}

@@ -1,0 +1,74 @@
+package client
+
+import (
+	"context"
+	"errors"
+
+	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// ErrNoClient means that no client has that id.
+var ErrNoClient = fault.New(fault.NotFound, "there is no such client")
+
+var clients = store.Table[Client]{Name: "client", Version: 1, Watch: store.WatchRecords}
+
+// Ref locates a stored client, for reading it together with other records.
+func Ref(id string) store.Ref[Client] { return clients.At(store.Directory, id) }
+
+// Registry holds the clients of the config, those made at run time, and those
+// that introduced themselves.
+type Registry struct {
+	store      *store.Store
+	configured map[string]*Client
+	unknown    Unknown
+	documents  *documents
+}
+
+// NewRegistry returns a registry. The configured clients are already normalized.
+func NewRegistry(s *store.Store, configured []*Client) *Registry {
+	r := &Registry{store: s, configured: map[string]*Client{}}
+	for _, c := range configured {
+		c.Configured = true
+		r.configured[c.ID] = c
+	}
+	return r
+}
+
+// Get returns a client, which the caller must not modify, or [ErrNoClient].
+// It makes no outside call.
+func (r *Registry) Get(tx *store.Tx, id string) (*Client, error) {
+	if c := r.configured[id]; c != nil {
+		return c, nil
+	}
+	if id == "" || len(id) > MaxURILength {
+		return nil, ErrNoClient
+	}
+	c, err := Ref(id).Find(tx)
+	switch {
+	case err != nil:
+		return nil, err
+	case c == nil, c.Unverified && !r.unknown.admits(id):
+		return nil, ErrNoClient
+	}
+	return r.unknown.confine(c), nil
+}
+
+// Resolve is [Registry.Get] for the start of an authorization: an id that is
+// the URL of a metadata document is fetched. A document that cannot be used
+// gives an error that wraps [ErrNoClient].
+func (r *Registry) Resolve(ctx context.Context, id string) (*Client, error) {
+	stored, err := r.Get(r.store.View(ctx), id)
+	if !isDocumentURL(id) || !r.unknown.admits(id) || err != nil && !errors.Is(err, ErrNoClient) {
+		return stored, err
+	}
+	c, err := r.documents.resolve(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	c.CreatedAt, c.Unused = r.store.Now(), true
+	if stored != nil {
+		c.CreatedAt, c.Unused = stored.CreatedAt, false
+	}
+	return r.unknown.confine(c), nil
+}

@@ -1,0 +1,107 @@
+package core
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+
+	"github.com/postern-auth/postern/internal/claim"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/factor"
+	"github.com/postern-auth/postern/internal/session"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// ChangeAccount applies an administrator's change to an account.
+func (c *Core) ChangeAccount(ctx context.Context, username string, change func(*store.Tx, *directory.Account) error) (*directory.Account, error) {
+	var account *directory.Account
+	err := c.Directory.Administer(ctx, func(tx *store.Tx) (err error) {
+		if account, err = directory.ByUsername(tx, username); err != nil {
+			return err
+		}
+		if err := change(tx, account); err != nil {
+			return err
+		}
+		return directory.Save(tx, account)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if !account.Active() {
+		c.Purge(ctx, account.ID, account.Epoch)
+	}
+	return account, nil
+}
+
+// CreateAccount makes an account for an administrator, who fills it in.
+func (c *Core) CreateAccount(ctx context.Context, username string, fill func(*store.Tx, *directory.Account) error) (*directory.Account, error) {
+	var account *directory.Account
+	err := c.Directory.Update(ctx, func(tx *store.Tx) (err error) {
+		draft := directory.Account{Username: username}
+		if err := fill(tx, &draft); err != nil {
+			return err
+		}
+		account, err = directory.Create(tx, draft)
+		return err
+	})
+	return account, err
+}
+
+// Arrive is [directory.Directory.Arrive], and clears up after a suspension.
+func (c *Core) Arrive(ctx context.Context, p directory.Policy, a directory.Assertion) (directory.Arrival, error) {
+	arrival, err := c.Directory.Arrive(ctx, p, a)
+	if errors.Is(err, directory.ErrInactive) && arrival.Account != nil {
+		c.Purge(ctx, arrival.Account.ID, arrival.Account.Epoch)
+	}
+	return arrival, err
+}
+
+// UnlinkIdentity is an administrator's removal of an account's identity at a
+// provider. The sessions that began there end too.
+func (c *Core) UnlinkIdentity(ctx context.Context, username, provider string) error {
+	var accountID string
+	_, outcome := c.ChangeAccount(ctx, username, func(_ *store.Tx, account *directory.Account) error {
+		accountID = account.ID
+		return account.Unlink(provider)
+	})
+	// An earlier try may have removed the identity, and failed at the sessions.
+	if retry := errors.Is(outcome, directory.ErrNoIdentity) && c.Providers.Named(provider) != nil; outcome != nil && !retry {
+		return outcome
+	}
+	_, err := c.Sessions.EndWhere(context.WithoutCancel(ctx), accountID, func(s *session.Session) bool { return s.Method == provider })
+	return cmp.Or(err, outcome)
+}
+
+// DeleteAccount removes an account and all that it holds.
+func (c *Core) DeleteAccount(ctx context.Context, username string) error {
+	var account *directory.Account
+	err := c.Directory.Administer(ctx, func(tx *store.Tx) (err error) {
+		if account, err = directory.ByUsername(tx, username); err != nil {
+			return err
+		}
+		if err := claim.Withdraw(tx, account); err != nil {
+			return err
+		}
+		factor.Forget(tx, account.ID)
+		return directory.Delete(tx, account)
+	})
+	if err == nil {
+		c.Purge(ctx, account.ID, math.MaxInt64)
+	}
+	return err
+}
+
+// Purge clears away the credentials from before an epoch, and tells the apps
+// that their sessions ended. The credentials died with the change to the
+// account, so a failure here lets nobody in.
+func (c *Core) Purge(ctx context.Context, accountID string, epoch int64) {
+	ctx = context.WithoutCancel(ctx)
+	_, err := c.Sessions.EndWhere(ctx, accountID, func(s *session.Session) bool { return s.Epoch < epoch })
+	if err == nil {
+		err = c.Grants.Purge(ctx, accountID, epoch)
+	}
+	if err != nil {
+		c.Log.Warn("could not clear away an account's ended credentials", "account", accountID, "error", err)
+	}
+}

@@ -1,0 +1,18 @@
+package core
+
+import (
+	"context"
+	"math"
+
+	"github.com/postern-auth/postern/internal/claim"
+)
+
+// ApproveClaim is [claim.Desk.Approve], and clears up after a merge.
+func (c *Core) ApproveClaim(ctx context.Context, review claim.Review) (claim.Entry, error) {
+	entry, err := c.Claims.Approve(ctx, review)
+	if err == nil && entry.Requester != nil {
+		c.Purge(ctx, entry.Requester.ID, math.MaxInt64)
+		c.Purge(ctx, entry.Claimed.ID, entry.Claimed.Epoch)
+	}
+	return entry, err
+}

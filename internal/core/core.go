@@ -1,0 +1,110 @@
+// Package core wires the rules together for one config, and holds the few
+// operations that span several of them.
+package core
+
+import (
+	"context"
+	"log/slog"
+	"strings"
+	"sync"
+
+	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/claim"
+	"github.com/postern-auth/postern/internal/client"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/factor"
+	"github.com/postern-auth/postern/internal/grant"
+	"github.com/postern-auth/postern/internal/limit"
+	"github.com/postern-auth/postern/internal/outbound"
+	"github.com/postern-auth/postern/internal/outbox"
+	"github.com/postern-auth/postern/internal/provider"
+	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/session"
+	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/token"
+	"github.com/postern-auth/postern/internal/webhook"
+)
+
+// Settings is a checked config.
+type Settings struct {
+	// Issuer is spelled exactly as configured, since clients compare it.
+	Issuer         string
+	Secret         secret.Source
+	Lifetimes      grant.Lifetimes
+	Clients        []*client.Client
+	UnknownClients client.Unknown
+	Rotation       token.Rotation
+	Providers      provider.Connections
+	Rates          limit.Rates
+	Audit          audit.Options
+	Webhooks       webhook.Options
+}
+
+// Core is the model that every HTTP surface works on.
+type Core struct {
+	Issuer    string
+	Log       *slog.Logger
+	Store     *store.Store
+	Keyring   *token.Keyring
+	Directory *directory.Directory
+	Claims    *claim.Desk
+	Factors   *factor.Factors
+	Sessions  *session.Sessions
+	Clients   *client.Registry
+	Grants    *grant.Grants
+	Access    *access.Checker
+	Usage     *access.Usage
+	Providers provider.Connections
+	Audit     *audit.Log
+	Limits    *limit.Limiter
+	Outbox    *outbox.Runner
+	Webhooks  *webhook.Sender
+	Addresses *limit.Addresses
+}
+
+// New wires a core. It does not touch the store.
+func New(s *store.Store, settings Settings, log *slog.Logger) *Core {
+	c := &Core{Issuer: settings.Issuer, Log: log, Store: s, Providers: settings.Providers}
+	c.Outbox = outbox.New(s, log)
+	c.Keyring = token.NewKeyring(s, token.Options{Issuer: settings.Issuer, Secret: settings.Secret, Rotation: settings.Rotation})
+	c.Webhooks = webhook.NewSender(s, c.Keyring, c.Outbox, settings.Webhooks, log)
+	c.Directory = directory.New(s)
+	c.Clients = client.NewRegistry(s, settings.Clients)
+	c.Clients.OpenTo(settings.UnknownClients, outbound.PublicClient(client.DocumentTimeout, client.MaxDocumentSize))
+	c.Grants = grant.New(s, c.Keyring, c.Directory, settings.Lifetimes)
+	c.Outbox.Handle(grant.LogoutJob, c.Grants.LogoutSender(c.Clients, settings.Webhooks.AllowPrivate))
+	c.Sessions = session.New(s, session.Options{Lifetimes: settings.Lifetimes.Session, OnEnd: c.Grants.EndWithSession})
+	c.Access = &access.Checker{Store: s, Keyring: c.Keyring, Directory: c.Directory, Sessions: c.Sessions, Clients: c.Clients}
+	c.Usage = access.NewUsage(s, c.Sessions, log)
+	c.Audit = audit.New(s, log, settings.Audit)
+	c.Limits = limit.New(s)
+	c.Addresses = limit.NewAddresses(s, settings.Rates)
+	c.Providers.Attach(s, c.Keyring)
+	for _, connection := range settings.Providers {
+		c.Directory.AddProvider(connection.Policy)
+	}
+	c.Claims = claim.New(s, c.Directory, c.Keyring, c.Limits)
+	c.Factors = c.newFactors()
+	c.Directory.Reserve(settings.UnknownClients.Allow.Users...)
+	for _, configured := range settings.Clients {
+		c.Directory.Reserve(configured.Allow.Users...)
+		c.Providers.NeedGroups(configured.Allow.Groups...)
+	}
+	return c
+}
+
+// URL returns the address of a path on the portal.
+func (c *Core) URL(path string) string { return strings.TrimSuffix(c.Issuer, "/") + path }
+
+// Run does the background work until ctx ends.
+func (c *Core) Run(ctx context.Context) {
+	var workers sync.WaitGroup
+	workers.Go(func() { c.Usage.Run(ctx) })
+	workers.Go(func() { c.Audit.Run(ctx) })
+	workers.Go(func() { c.Addresses.Run(ctx) })
+	workers.Go(func() { c.Outbox.Run(ctx) })
+	workers.Go(func() { c.Keyring.Run(ctx, c.Log) })
+	workers.Go(func() { c.Webhooks.Run(ctx) })
+	workers.Wait()
+}

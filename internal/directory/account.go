@@ -1,0 +1,128 @@
+// Package directory holds accounts and what describes them: identities at
+// providers, groups and organizations.
+package directory
+
+import (
+	"slices"
+	"time"
+)
+
+// The roles that mean something to Postern. All others are the apps' own.
+const (
+	RoleAdmin = "postern:admin"
+	RoleStaff = "postern:staff"
+)
+
+func ownRole(role string) bool { return role == RoleAdmin || role == RoleStaff }
+
+// Account is a person as stored. Decisions are made on a [Person].
+type Account struct {
+	ID string `json:"id"`
+	// Number is for systems that need an integer. It is never reused.
+	Number   int64  `json:"number"`
+	Username string `json:"username"`
+
+	Email         string `json:"email,omitempty"`
+	EmailVerified bool   `json:"email_verified,omitempty"`
+	Name          string `json:"name,omitempty"`
+	GivenName     string `json:"given_name,omitempty"`
+	FamilyName    string `json:"family_name,omitempty"`
+	AvatarURL     string `json:"avatar_url,omitempty"`
+	Newsletter    bool   `json:"newsletter,omitempty"`
+
+	// Organization is a slug.
+	Organization string     `json:"organization"`
+	Roles        []string   `json:"roles,omitempty"`
+	Groups       []string   `json:"groups,omitempty"`
+	Identities   []Identity `json:"identities,omitempty"`
+	// Team is the number of the account's team, or zero.
+	Team int64 `json:"team,omitempty"`
+
+	Banned bool `json:"banned,omitempty"`
+	Hidden bool `json:"hidden,omitempty"`
+	// AdmittedBy is the issuer whose sign-up rule let the account in and must
+	// go on holding. Suspended is set while it does not.
+	AdmittedBy string `json:"admitted_by,omitempty"`
+	Suspended  bool   `json:"suspended,omitempty"`
+	// Epoch is copied into every credential. Raising it ends them all at once,
+	// in whichever partition they are, and for good.
+	Epoch int64 `json:"epoch,omitempty"`
+	// ProofsVoided is raised to end sign-in links and half-finished sign-ins alone.
+	ProofsVoided int64 `json:"proofs_voided,omitempty"`
+
+	// FormerIDs are those of the accounts that were merged into this one.
+	FormerIDs []string `json:"former_ids,omitempty"`
+	// ImportMark stands for the row that an import made the account from.
+	ImportMark string `json:"import_mark,omitempty"`
+	// OldPassword is the sealed hash of a password at an earlier site. It goes
+	// once the account is no longer claimable.
+	OldPassword []byte `json:"old_password,omitempty"`
+
+	CreatedAt    time.Time `json:"created_at"`
+	UpdatedAt    time.Time `json:"updated_at"`
+	LastSignInAt time.Time `json:"last_sign_in_at,omitzero"`
+}
+
+// Identity is who an account is at a provider.
+type Identity struct {
+	// Issuer and Subject are the identity. Provider is only its label in the config.
+	Issuer   string `json:"issuer"`
+	Subject  string `json:"subject"`
+	Provider string `json:"provider"`
+	// Type is the provider's type, such as "github".
+	Type  string `json:"type"`
+	Login string `json:"login,omitempty"`
+	// Groups carry the provider's name, as in "corp:eng".
+	Groups   []string  `json:"groups,omitempty"`
+	LinkedAt time.Time `json:"linked_at"`
+}
+
+// Active reports whether the account may sign in and use its credentials.
+func (a *Account) Active() bool { return !a.Banned && !a.Suspended }
+
+// Claimable reports whether the account still waits for its owner.
+func (a *Account) Claimable() bool {
+	return a.LastSignInAt.IsZero() && len(a.Identities) == 0
+}
+
+// ProofEpoch is copied into sign-in links and half-finished sign-ins. It rises
+// with Epoch, and whenever the account is claimed or loses a way in.
+func (a *Account) ProofEpoch() int64 { return a.Epoch + a.ProofsVoided }
+
+// Release lifts a suspension, and frees the account from the sign-up rule that
+// admitted it, which would otherwise suspend it again.
+func (a *Account) Release() { a.Suspended, a.AdmittedBy = false, "" }
+
+// Unlink removes the account's identity at a provider, or returns [ErrNoIdentity].
+func (a *Account) Unlink(provider string) error {
+	there := func(i Identity) bool { return i.Provider == provider }
+	switch {
+	case !slices.ContainsFunc(a.Identities, there):
+		return ErrNoIdentity
+	case slices.ContainsFunc(a.Identities, func(i Identity) bool { return there(i) && i.Issuer == a.AdmittedBy }):
+		return errAdmitted
+	}
+	a.Identities = slices.DeleteFunc(a.Identities, there)
+	return nil
+}
+
+// VerifiedEmail returns the email if it is verified, and otherwise nothing.
+func (a *Account) VerifiedEmail() string {
+	if !a.EmailVerified {
+		return ""
+	}
+	return a.Email
+}
+
+// AllGroups returns the account's own groups and its providers', sorted.
+func (a *Account) AllGroups() []string {
+	groups := slices.Clone(a.Groups)
+	for _, identity := range a.Identities {
+		groups = append(groups, identity.Groups...)
+	}
+	return sortedSet(groups)
+}
+
+func sortedSet(values []string) []string {
+	return slices.Compact(slices.Sorted(slices.Values(values)))
+}

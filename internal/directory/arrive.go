@@ -1,0 +1,152 @@
+package directory
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// ErrProviderRequired refuses a way in that would dodge a sign-up rule.
+var ErrProviderRequired = fault.Coded(fault.Forbidden, "provider_required", "this account signs in through the provider that admitted it")
+
+// Arrival is the result of a provider's sign-in: an account, or accounts that
+// the person may claim, those with one of their emails first.
+type Arrival struct {
+	Account    *Account
+	Candidates []*Account
+	// ToLink is set where only an email leads to the account. It is for
+	// [Directory.LinkByEmail], once the account's second factor has been given.
+	ToLink *Assertion
+}
+
+// Arrive finds, links or creates the account for a vetted assertion. With
+// [ErrInactive] it still returns the account, if the identity has one.
+func (d *Directory) Arrive(ctx context.Context, p Policy, a Assertion) (Arrival, error) {
+	var arrival Arrival
+	err := d.Update(ctx, func(tx *store.Tx) (err error) {
+		arrival, err = d.arrive(tx, p, a)
+		return err
+	})
+	if err != nil {
+		return Arrival{}, err
+	}
+	// Checked after the commit, so that a suspension is stored.
+	if arrival.Account != nil && !arrival.Account.Active() {
+		return arrival, ErrInactive
+	}
+	if err := p.CheckEmail(a); err != nil {
+		return Arrival{}, err
+	}
+	return arrival, nil
+}
+
+func (d *Directory) arrive(tx *store.Tx, p Policy, a Assertion) (Arrival, error) {
+	account, err := ByIdentity(tx, a.Issuer, a.Subject)
+	switch {
+	case err == nil && !account.signsInAt(a.Issuer):
+		return Arrival{}, ErrProviderRequired
+	case err == nil && account.Banned: // a new email would free the banned one for another sign-up
+		return Arrival{Account: account}, nil
+	case err == nil:
+		return Arrival{Account: account}, Link(tx, account, p, a)
+	case !errors.Is(err, ErrNoAccount):
+		return Arrival{}, err
+	}
+	if err := p.CheckEmail(a); err != nil {
+		return Arrival{}, err
+	}
+	candidates, owner, err := matchEmails(tx, a)
+	if err != nil {
+		return Arrival{}, err
+	}
+	// A shared username proves nothing, so it never outweighs an email.
+	if len(candidates) > 0 || owner == nil {
+		switch namesake, err := ByUsername(tx, a.Login); {
+		case errors.Is(err, ErrNoAccount):
+		case err != nil:
+			return Arrival{}, err
+		case namesake.Claimable() && namesake.Active() && !slices.Contains(a.Emails, namesake.VerifiedEmail()):
+			candidates = append(candidates, namesake)
+		}
+	}
+	if len(candidates) > 0 {
+		return Arrival{Candidates: candidates}, nil
+	}
+	return d.Onboard(tx, p, a)
+}
+
+// Onboard finds an account for a new identity that claims none: the one that has
+// its email, where the policy links by email, or else a new one.
+func (d *Directory) Onboard(tx *store.Tx, p Policy, a Assertion) (Arrival, error) {
+	_, owner, err := matchEmails(tx, a)
+	if err != nil {
+		return Arrival{}, err
+	}
+	if owner == nil {
+		account, err := d.SignUp(tx, p, a)
+		return Arrival{Account: account}, err
+	}
+	return Arrival{Account: owner, ToLink: &a}, checkLinkByEmail(tx, owner, p, a)
+}
+
+// LinkByEmail links what [Directory.Onboard] matched, if all that allowed it still holds.
+func (d *Directory) LinkByEmail(ctx context.Context, accountID, provider string, a Assertion) error {
+	return d.Update(ctx, func(tx *store.Tx) error {
+		owner, err := ByID(tx, accountID)
+		if err != nil {
+			return err
+		}
+		if err := d.MayLinkByEmail(tx, owner, provider, a); err != nil {
+			return err
+		}
+		p, _ := d.Policy(provider)
+		return Link(tx, owner, p, a)
+	})
+}
+
+// MayLinkByEmail returns what [Directory.LinkByEmail] would refuse with.
+func (d *Directory) MayLinkByEmail(tx *store.Tx, owner *Account, provider string, a Assertion) error {
+	p, configured := d.Policy(provider)
+	if i := owner.identityAt(a.Issuer); configured && i >= 0 && owner.Identities[i].Subject == a.Subject {
+		return nil // another tab was first
+	}
+	return checkLinkByEmail(tx, owner, p, a)
+}
+
+func checkLinkByEmail(tx *store.Tx, owner *Account, p Policy, a Assertion) error {
+	privileged, err := Privileged(tx, owner)
+	switch {
+	case err != nil:
+		return err
+	case !owner.Active():
+		return ErrInactive
+	case !p.LinkByEmail || privileged || !slices.Contains(a.Emails, owner.VerifiedEmail()),
+		owner.identityAt(a.Issuer) >= 0 || !owner.signsInAt(a.Issuer):
+		return ErrEmailInUse
+	}
+	return nil
+}
+
+// matchEmails sorts the accounts that have one of the person's emails into those
+// that can be claimed and the first that cannot.
+func matchEmails(tx *store.Tx, a Assertion) (claimable []*Account, owner *Account, err error) {
+	for i, email := range a.Emails {
+		switch match, err := ByEmail(tx, email); {
+		case errors.Is(err, ErrNoAccount), slices.Contains(a.Emails[:i], email):
+		case err != nil:
+			return nil, nil, err
+		case match.Claimable() && match.Active():
+			claimable = append(claimable, match)
+		case owner == nil:
+			owner = match
+		}
+	}
+	return claimable, owner, nil
+}
+
+// signsInAt is false where a sign-up rule, which only its own provider can
+// check, ties the account to another issuer.
+func (a *Account) signsInAt(issuer string) bool { return a.AdmittedBy == "" || a.AdmittedBy == issuer }

@@ -1,0 +1,166 @@
+package directory
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/postern-auth/postern/internal/fault"
+)
+
+// maxEmails bounds the lookups of one sign-in.
+const maxEmails = 100
+
+// Assertion is what a provider says about the person who just signed in there.
+type Assertion struct {
+	// Issuer is the provider's real issuer URL or entity id.
+	Issuer  string `json:"issuer"`
+	Subject string `json:"subject"`
+	Login   string `json:"login,omitempty"`
+	// Emails are the addresses that the provider vouches for, primary first.
+	Emails []string `json:"emails,omitempty"`
+	// UnverifiedEmail is kept for display when there is no verified one.
+	UnverifiedEmail string `json:"unverified_email,omitempty"`
+	Name            string `json:"name,omitempty"`
+	GivenName       string `json:"given_name,omitempty"`
+	FamilyName      string `json:"family_name,omitempty"`
+	AvatarURL       string `json:"avatar_url,omitempty"`
+	// Groups are named as the provider names them, without its prefix.
+	Groups []string `json:"groups,omitempty"`
+	// Domains, when not nil, are all that `signup domain` may match, in place of
+	// the domains of Emails. It is for a provider that attests membership itself.
+	Domains []string `json:"domains"`
+	// Warning tells the operator what the provider left out. It is only logged.
+	Warning string `json:"-"`
+}
+
+// SetEmail gives the assertion one address, verified or not.
+func (a *Assertion) SetEmail(email string, verified bool) {
+	a.Emails, a.UnverifiedEmail = nil, email
+	if verified && email != "" {
+		a.Emails, a.UnverifiedEmail = []string{email}, ""
+	}
+}
+
+// Signup says who may create an account.
+type Signup string
+
+// The sign-up rules.
+const (
+	SignupClosed Signup = "closed"
+	SignupOpen   Signup = "open"
+	SignupDomain Signup = "domain"
+	// SignupGroup admits members of the provider's groups, such as a GitHub organization.
+	SignupGroup Signup = "group"
+)
+
+// Policy is what the config says about one provider.
+type Policy struct {
+	// Provider is its name in the config, and Type its type.
+	Provider, Type string
+	Signup         Signup
+	// SignupValues are the domains or groups of the rule, in lower case.
+	SignupValues []string
+	Organization string
+	// EmailDomains, in lower case, narrow what the provider may vouch for.
+	EmailDomains []string
+	// OnlyListedDomains believes no email where EmailDomains is empty.
+	OnlyListedDomains bool
+	LinkByEmail       bool
+	// RequireEmail refuses a person without a verified email.
+	RequireEmail bool
+}
+
+// Why a provider's sign-in is refused.
+var (
+	ErrSignupClosed    = fault.Coded(fault.Forbidden, "signup_closed", "sign-up is not open to this person")
+	ErrEmailUnverified = fault.Coded(fault.Forbidden, "email_unverified", "the provider vouches for no email address")
+	ErrEmailInUse      = fault.Coded(fault.Conflict, "email_in_use", "an account with this email signs in another way")
+	ErrAlreadyLinked   = fault.Coded(fault.Conflict, "already_linked", "the account is linked to someone else at this provider")
+)
+
+// Vet returns the assertion cut down to what the policy believes.
+func (p Policy) Vet(a Assertion) (Assertion, error) {
+	if a.Issuer == "" || a.Subject == "" || len(a.Issuer)+len(a.Subject) > MaxURLLength {
+		return a, fault.Coded(fault.Invalid, "provider_failed", "the provider named no usable subject")
+	}
+	claimed := a.Emails
+	a.Emails = nil
+	a.UnverifiedEmail, _ = NormalizeEmail(a.UnverifiedEmail)
+	for _, text := range claimed {
+		email, ok := NormalizeEmail(text)
+		if ok && (len(p.EmailDomains) == 0 && !p.OnlyListedDomains || slices.Contains(p.EmailDomains, EmailDomain(email))) {
+			if !slices.Contains(a.Emails, email) && len(a.Emails) < maxEmails {
+				a.Emails = append(a.Emails, email)
+			}
+		} else if a.UnverifiedEmail == "" {
+			a.UnverifiedEmail = email
+		}
+	}
+	for _, text := range []*string{&a.Login, &a.Name, &a.GivenName, &a.FamilyName} {
+		*text = Shorten(*text, MaxTextLength)
+	}
+	if u, err := url.Parse(a.AvatarURL); err != nil || u.Scheme != "https" && u.Scheme != "http" || len(a.AvatarURL) > MaxURLLength {
+		a.AvatarURL = ""
+	}
+	return a, nil
+}
+
+// CheckEmail refuses a vetted assertion that lacks the email which the policy demands.
+func (p Policy) CheckEmail(a Assertion) error {
+	if p.RequireEmail && len(a.Emails) == 0 {
+		return ErrEmailUnverified
+	}
+	return nil
+}
+
+// EmailDomain returns what follows the @ of a normalized address.
+func EmailDomain(email string) string {
+	_, domain, _ := strings.Cut(email, "@")
+	return domain
+}
+
+// conditional reports whether the rule must go on holding after sign-up.
+func (p Policy) conditional() bool { return p.Signup == SignupDomain || p.Signup == SignupGroup }
+
+func (p Policy) admits(a Assertion) bool {
+	listed := func(value string) bool { return slices.Contains(p.SignupValues, foldEmail(value)) }
+	switch {
+	case p.Signup == SignupGroup:
+		return slices.ContainsFunc(a.Groups, listed)
+	case p.Signup == SignupDomain && a.Domains != nil:
+		return slices.ContainsFunc(a.Domains, listed)
+	case p.Signup == SignupDomain:
+		return slices.ContainsFunc(a.Emails, func(email string) bool { return listed(EmailDomain(email)) })
+	}
+	return p.Signup == SignupOpen
+}
+
+func (p Policy) identity(a Assertion, linkedAt time.Time) Identity {
+	var prefixed []string
+	for _, group := range a.Groups {
+		if group != "" && len(group) <= MaxURLLength {
+			prefixed = append(prefixed, p.Provider+":"+EscapeName(group))
+		}
+	}
+	return Identity{
+		Issuer: a.Issuer, Subject: a.Subject, Provider: p.Provider, Type: p.Type,
+		Login: a.Login, Groups: sortedSet(prefixed), LinkedAt: linkedAt,
+	}
+}
+
+// EscapeName percent-encodes what would split or break a list in a header. Two
+// different names never come out the same.
+func EscapeName(name string) string {
+	var escaped strings.Builder
+	for i := range len(name) {
+		c := name[i]
+		if c == ',' || c == '%' || c < ' ' || c == 0x7f || c == ' ' && i == len(name)-1 {
+			escaped.WriteString(url.PathEscape(name[i : i+1]))
+		} else {
+			escaped.WriteByte(c)
+		}
+	}
+	return escaped.String()
+}

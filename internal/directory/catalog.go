@@ -1,0 +1,70 @@
+package directory
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/postern-auth/postern/internal/store"
+)
+
+var catalogTopics = []store.Topic{groups.Topic(store.Directory), organizations.Topic(store.Directory)}
+
+// catalog is every group and organization. Each node keeps it in memory, so
+// that describing a person takes no read beyond the account.
+type catalog struct {
+	groupRoles    map[string][]string
+	organizations map[string]Organization
+}
+
+func readCatalog(tx *store.Tx) (*catalog, error) {
+	allGroups, err := groups.All(tx, store.Directory)
+	if err != nil {
+		return nil, err
+	}
+	allOrganizations, err := organizations.All(tx, store.Directory)
+	if err != nil {
+		return nil, err
+	}
+	c := &catalog{
+		groupRoles:    make(map[string][]string, len(allGroups)),
+		organizations: make(map[string]Organization, len(allOrganizations)),
+	}
+	for _, group := range allGroups {
+		c.groupRoles[group.Name] = group.Roles
+	}
+	for _, organization := range allOrganizations {
+		c.organizations[organization.Slug] = *organization
+	}
+	return c, nil
+}
+
+func (c *catalog) describe(account *Account, memberOf []string) *Person {
+	roles := slices.Clone(account.Roles)
+	for _, group := range memberOf {
+		roles = append(roles, c.groupRoles[group]...)
+	}
+	slug := cmp.Or(account.Organization, DefaultOrganization)
+	organization, known := c.organizations[slug]
+	if !known {
+		organization = impliedOrganization(slug)
+	}
+	return &Person{Account: account, Org: organization, AllRoles: sortedSet(roles), groups: memberOf}
+}
+
+// Describe adds to an account what it has through its groups and organization.
+func (d *Directory) Describe(ctx context.Context, account *Account) (*Person, error) {
+	c, err := d.catalog.Get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return c.describe(account, slices.DeleteFunc(account.AllGroups(), d.lapsed)), nil
+}
+
+// lapsed reports whether a group's provider has left the config, so that nothing
+// could take a member out of it again.
+func (d *Directory) lapsed(group string) bool {
+	provider := Group{Name: group}.Provider()
+	_, configured := d.Policy(provider)
+	return provider != "" && !configured
+}

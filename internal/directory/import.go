@@ -1,0 +1,93 @@
+package directory
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// Standing is how a draft from an import relates to the accounts that exist.
+type Standing int
+
+// The standings. An import creates what is [Absent], and leaves the rest alone.
+const (
+	Absent Standing = iota
+	// Present is an account that is as the draft says.
+	Present
+	// Differs is the draft's account, with another email, name, role or group.
+	Differs
+	// Deleted is an account that was imported from the draft, and removed since.
+	Deleted
+)
+
+// MarkImported lets a later import recognize a normalized draft as its own, even
+// after the account's email has changed.
+func (a *Account) MarkImported() {
+	const markLength = 8
+	a.ImportMark = secret.Hash(a.Username + " " + a.Email)[:markLength]
+}
+
+// PrefetchDrafts reads what [StandingOf] and [Create] need, in two round trips.
+func PrefetchDrafts(tx *store.Tx, drafts []*Account) error {
+	keys := make([]store.Key, 0, 3*len(drafts))
+	for _, draft := range drafts {
+		keys = append(keys, usernames.At(store.Directory, draft.Username).Key, retiredUsernames.At(store.Directory, draft.Username).Key)
+		if draft.EmailVerified {
+			keys = append(keys, emails.At(store.Directory, draft.Email).Key)
+		}
+	}
+	if err := tx.Prefetch(keys...); err != nil {
+		return err
+	}
+	keys = keys[:0]
+	for _, draft := range drafts {
+		holder, err := usernames.At(store.Directory, draft.Username).Find(tx)
+		if err != nil {
+			return err
+		}
+		if holder != nil {
+			keys = append(keys, AccountRef(holder.AccountID).Key)
+		}
+	}
+	return tx.Prefetch(keys...)
+}
+
+// StandingOf compares a marked draft with the directory. It refuses one whose
+// username or email is someone else's.
+func StandingOf(tx *store.Tx, draft *Account) (Standing, error) {
+	existing, err := ByUsername(tx, draft.Username)
+	if err == nil {
+		return existing.standingOf(draft)
+	}
+	if !errors.Is(err, ErrNoAccount) {
+		return Absent, err
+	}
+	switch retired, err := retiredUsernames.At(store.Directory, draft.Username).Find(tx); {
+	case retired != nil && retired.ImportMark == draft.ImportMark:
+		return Deleted, nil
+	case retired != nil || err != nil:
+		return Absent, cmp.Or(err, ErrUsernameTaken)
+	case !draft.EmailVerified:
+		return Absent, nil
+	}
+	if holder, err := emails.At(store.Directory, draft.Email).Find(tx); holder != nil || err != nil {
+		return Absent, cmp.Or(err, ErrEmailTaken)
+	}
+	return Absent, nil
+}
+
+func (a *Account) standingOf(draft *Account) (Standing, error) {
+	sameEmail := a.VerifiedEmail() == draft.Email
+	// Two missing emails do not show that someone who has signed up is the row's person.
+	samePerson := a.ImportMark == draft.ImportMark || sameEmail && (draft.Email != "" || a.Claimable())
+	switch {
+	case !samePerson:
+		return Absent, ErrUsernameTaken
+	case sameEmail && a.Name == draft.Name && slices.Equal(a.Roles, draft.Roles) && slices.Equal(a.Groups, draft.Groups):
+		return Present, nil
+	}
+	return Differs, nil
+}

@@ -1,0 +1,52 @@
+package directory
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+var errTwoOrganizations = fault.Coded(fault.Conflict, "merge_conflict", "the accounts are in different organizations; put them in one first")
+
+// Merge folds an account into a claimable one, and deletes it. Where only one
+// value can stay, such as a name, it is that of the account in use.
+func Merge(tx *store.Tx, from, into *Account) error {
+	if err := HandOverTeam(tx, from, into); err != nil {
+		return err
+	}
+	switch {
+	case into.Organization == DefaultOrganization:
+		into.Organization = from.Organization
+	case from.Organization != DefaultOrganization && from.Organization != into.Organization:
+		return errTwoOrganizations
+	}
+	if from.EmailVerified || into.Email == "" {
+		into.Email, into.EmailVerified = from.Email, from.EmailVerified
+	}
+	into.Name, into.AvatarURL = cmp.Or(from.Name, into.Name), cmp.Or(from.AvatarURL, into.AvatarURL)
+	into.GivenName, into.FamilyName = cmp.Or(from.GivenName, into.GivenName), cmp.Or(from.FamilyName, into.FamilyName)
+	into.Newsletter, into.Hidden = into.Newsletter || from.Newsletter, into.Hidden || from.Hidden
+	into.Roles, into.Groups = slices.Concat(into.Roles, from.Roles), slices.Concat(into.Groups, from.Groups)
+	into.Identities, into.AdmittedBy, into.LastSignInAt = from.Identities, from.AdmittedBy, from.LastSignInAt
+
+	// First, to free its email and identities.
+	if err := Delete(tx, from); err != nil {
+		return err
+	}
+	// Its links and tokens were made for an account without these roles.
+	into.Epoch++
+	into.FormerIDs = append(slices.Clone(from.FormerIDs), from.ID)
+	return Save(tx, into)
+}
+
+// Successor returns the account with an id, or the one that it was merged into.
+func Successor(tx *store.Tx, id string) (*Account, error) {
+	account, err := ByID(tx, id)
+	if errors.Is(err, ErrNoAccount) {
+		return byIndex(tx, mergedAccounts.At(store.Directory, id))
+	}
+	return account, err
+}

@@ -1,0 +1,138 @@
+package directory
+
+import (
+	"context"
+	"reflect"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/postern-auth/postern/internal/event"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+type counter struct {
+	Last int64 `json:"last"`
+}
+
+var counters = store.Table[counter]{Name: "counter", Version: 1}
+
+// NextNumber returns the next integer of a sequence, starting at 1.
+func NextNumber(tx *store.Tx, sequence string) (int64, error) {
+	ref := counters.At(store.Directory, sequence)
+	current, err := ref.Find(tx)
+	if err != nil {
+		return 0, err
+	}
+	next := &counter{Last: 1}
+	if current != nil {
+		next.Last += current.Last
+	}
+	ref.Put(tx, next, store.Never)
+	return next.Last, nil
+}
+
+// Update runs fn as one transaction on the directory.
+func (d *Directory) Update(ctx context.Context, fn func(tx *store.Tx) error) error {
+	return d.store.Update(ctx, store.Directory, fn)
+}
+
+// Create checks and stores a new account, and gives it its ids.
+func Create(tx *store.Tx, draft Account) (*Account, error) {
+	account := &draft
+	if err := account.Normalize(); err != nil {
+		return nil, err
+	}
+	free, err := usernameFree(tx, account.Username)
+	if err != nil {
+		return nil, err
+	}
+	if !free {
+		return nil, ErrUsernameTaken
+	}
+	if account.Number, err = NextNumber(tx, accounts.Name); err != nil {
+		return nil, err
+	}
+	account.ID = uuid.NewString()
+	account.CreatedAt, account.UpdatedAt = tx.Now(), tx.Now()
+	if err := reindex(tx, nil, account); err != nil {
+		return nil, err
+	}
+	AccountRef(account.ID).PutQuietly(tx, account, store.Never)
+	return account, publish(tx, event.UserCreated, account)
+}
+
+// Save checks and stores a changed account that was read in the same transaction.
+func Save(tx *store.Tx, account *Account) error {
+	before, err := ByID(tx, account.ID)
+	if err != nil {
+		return err
+	}
+	account.Number, account.Username = before.Number, before.Username
+	if err := account.Normalize(); err != nil {
+		return err
+	}
+	if !account.Claimable() {
+		account.OldPassword = nil
+	}
+	if before.Active() && !account.Active() {
+		account.Epoch++
+	}
+	if len(account.Identities) < len(before.Identities) || before.Claimable() && len(account.Identities) > 0 {
+		account.ProofsVoided++
+	}
+	if err := reindex(tx, before, account); err != nil {
+		return err
+	}
+	if sameProfile(*before, *account) {
+		AccountRef(account.ID).PutQuietly(tx, account, store.Never)
+		return nil
+	}
+	account.UpdatedAt = before.nextChange(tx)
+	AccountRef(account.ID).Put(tx, account, store.Never)
+	if account.Banned && !before.Banned {
+		return publish(tx, event.UserBanned, account)
+	}
+	return publish(tx, event.UserUpdated, account)
+}
+
+// Delete removes an account and retires its username.
+func Delete(tx *store.Tx, account *Account) error {
+	if err := leaveCompetition(tx, account); err != nil {
+		return err
+	}
+	if err := reindex(tx, account, nil); err != nil {
+		return err
+	}
+	retiredUsernames.At(store.Directory, account.Username).Put(tx, &pointer{AccountID: account.ID, ImportMark: account.ImportMark}, store.Never)
+	AccountRef(account.ID).Delete(tx)
+	account.UpdatedAt = account.nextChange(tx)
+	return publish(tx, event.UserDeleted, account)
+}
+
+// nextChange returns a time after the last change's, whatever this node's clock
+// says, so that apps can put an account's events in order.
+func (a *Account) nextChange(tx *store.Tx) time.Time {
+	if earliest := a.UpdatedAt.Add(time.Microsecond); tx.Now().Before(earliest) {
+		return earliest
+	}
+	return tx.Now()
+}
+
+// sameProfile reports whether all that differs is what only signing in depends on.
+func sameProfile(a, b Account) bool {
+	a.LastSignInAt, a.OldPassword, a.ProofsVoided = b.LastSignInAt, b.OldPassword, b.ProofsVoided
+	return reflect.DeepEqual(a, b)
+}
+
+// Public returns what an event may say about the account.
+func (a *Account) Public() *event.User {
+	return &event.User{
+		ID: a.ID, Number: a.Number, Username: a.Username, Team: a.Team,
+		Banned: a.Banned, Suspended: a.Suspended, Hidden: a.Hidden, UpdatedAt: a.UpdatedAt,
+	}
+}
+
+func publish(tx *store.Tx, name string, account *Account) error {
+	return event.Publish(tx, event.Event{Name: name, User: account.Public()})
+}

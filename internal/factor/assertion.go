@@ -1,0 +1,100 @@
+package factor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/go-webauthn/webauthn/protocol"
+	"github.com/go-webauthn/webauthn/webauthn"
+
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// AskPasskey returns the options with which a browser proves a passkey: one of
+// the named account's, or any if name is empty. It stores nothing.
+func (f *Factors) AskPasskey(ctx context.Context, name string) (*protocol.CredentialAssertion, *Challenge, error) {
+	if !f.PasskeysWork() {
+		return nil, nil, ErrPasskeysUnavailable
+	}
+	options, challenge, err := f.party.BeginDiscoverableLogin()
+	if err == nil && name != "" {
+		options.Response.AllowedCredentials, err = f.credentialsOf(ctx, strings.ToLower(name))
+	}
+	return options, challenge, err
+}
+
+// credentialsOf makes one up for a name that has none, so that the answer does
+// not say whether there is such an account (WebAuthn §14.6.2).
+func (f *Factors) credentialsOf(ctx context.Context, name string) ([]protocol.CredentialDescriptor, error) {
+	tx, set := f.store.View(ctx), new(Set)
+	account, err := directory.ByName(tx, name)
+	if err == nil {
+		set, err = read(tx, account.ID)
+	}
+	if err != nil && !errors.Is(err, directory.ErrNoAccount) {
+		return nil, err
+	}
+	descriptors := holder{account, set}.descriptors()
+	for i := range descriptors {
+		descriptors[i].Transport = nil
+	}
+	if len(descriptors) > 0 {
+		return descriptors, nil
+	}
+	keys, err := f.opts.Keyring.Keys(ctx)
+	if err != nil {
+		return nil, err
+	}
+	decoy := webauthn.Credential{ID: keys.Fingerprint("decoy passkey", name)}
+	return []protocol.CredentialDescriptor{decoy.Descriptor()}, nil
+}
+
+// SpendPasskey accepts, once, an answer to [Factors.AskPasskey], and returns
+// the account that it proves. With a name, no other account's passkey will do.
+func (f *Factors) SpendPasskey(ctx context.Context, name string, answer Answer) (*directory.Account, error) {
+	if !f.PasskeysWork() {
+		return nil, ErrPasskeysUnavailable
+	}
+	parsed, err := protocol.ParseCredentialRequestResponseBytes([]byte(answer.Response))
+	if err != nil {
+		return nil, refusePasskey(err)
+	}
+	var account *directory.Account
+	err = f.opts.Directory.Update(ctx, func(tx *store.Tx) (err error) {
+		if name != "" {
+			account, err = directory.ByName(tx, name)
+		} else {
+			account, err = directory.Successor(tx, fmt.Sprintf("%.64s", parsed.Response.UserHandle))
+		}
+		if err != nil {
+			return err
+		}
+		return apply(tx, account.ID, func(tx *store.Tx, account *directory.Account, set *Set) error {
+			return f.verify(tx, holder{account, set}, answer.Challenge, parsed)
+		})
+	})
+	if errors.Is(err, directory.ErrNoAccount) {
+		err = refusePasskey(err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return account, nil
+}
+
+func (f *Factors) verify(tx *store.Tx, user holder, challenge Challenge, parsed *protocol.ParsedCredentialAssertionData) error {
+	challenge.UserID = user.WebAuthnID()
+	credential, err := f.party.ValidateLogin(user, challenge, parsed)
+	if err != nil {
+		return refusePasskey(err)
+	}
+	if credential.Authenticator.CloneWarning {
+		return fmt.Errorf("%w: its counter did not rise, so it may be a copy", ErrPasskeyRefused)
+	}
+	passkey := user.set.Passkey(passkeyID(credential.ID))
+	passkey.Credential, passkey.LastUsedAt = *credential, tx.Now()
+	return spendChallenge(tx, &challenge)
+}

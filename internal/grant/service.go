@@ -1,0 +1,42 @@
+package grant
+
+import (
+	"context"
+
+	"github.com/google/uuid"
+
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// ServiceSubject returns the sub of a client that acts for itself. No account's
+// id has this form (RFC 9700 §4.15).
+func ServiceSubject(clientID string) string { return "client:" + clientID }
+
+// IssueService makes the grant of a client that acts for itself (RFC 6749 §4.4).
+// It is stored like any other, so that it can be revoked.
+func (m *Grants) IssueService(ctx context.Context, req Request) (*Issued, error) {
+	c, now := req.Client, m.store.Now()
+	g := &Grant{ID: uuid.NewString(), Terms: Terms{ClientID: c.ID, ClientConfigured: c.Configured, Epoch: c.SecretEpoch}, CreatedAt: now, UsedAt: now}
+	for _, scope := range c.Scopes {
+		if !AboutPerson(scope) {
+			g.Scopes = append(g.Scopes, scope)
+		}
+	}
+	if req.Resource != "" {
+		g.Resources = []string{req.Resource}
+	}
+	issued, err := g.narrow(req)
+	if err != nil {
+		return nil, err
+	}
+	ref := Ref(g.Subject(), g.ID)
+	err = m.store.Update(ctx, ref.Partition, func(tx *store.Tx) error {
+		ref.PutQuietly(tx, g, tx.Now().Add(m.AccessTokenLifetime(c)+signingMargin))
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	m.trimSometimes(ctx, g.Subject(), MaxPerService)
+	return issued, nil
+}

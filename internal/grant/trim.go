@@ -1,0 +1,60 @@
+package grant
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// How many grants are kept. More end older ones, so the limit locks nobody out.
+const (
+	MaxPerAccount = 1000
+	MaxPerService = 10000
+)
+
+// trimsPerLimit is how often a subject's grants are counted while it makes as
+// many as its limit. To count them every time would slow each exchange, and
+// make parallel ones collide.
+const trimsPerLimit = 20
+
+// trimSometimes keeps a subject near its limit. Chance decides when, so that no
+// pattern of requests avoids it, and a trim that fails is made up for by the next.
+func (m *Grants) trimSometimes(ctx context.Context, subject string, limit int) {
+	if rand.N(limit) < trimsPerLimit { //nolint:gosec // not a secret
+		_ = m.trim(context.WithoutCancel(ctx), subject, limit)
+	}
+}
+
+// trim ends the least recently used grants of whichever client has most, so
+// that one busy client cannot push out another's.
+func (m *Grants) trim(ctx context.Context, subject string, limit int) error {
+	all, err := grants.All(m.store.View(ctx), store.Shard(subject), subject)
+	if err != nil || len(all) <= limit {
+		return err
+	}
+	slices.SortFunc(all, func(a, b *Grant) int { return a.UsedAt.Compare(b.UsedAt) })
+	byClient := map[string][]*Grant{}
+	for _, g := range all {
+		byClient[g.ClientID] = append(byClient[g.ClientID], g)
+	}
+	surplus := make([]string, len(all)-limit)
+	for i := range surplus {
+		longest := slices.MaxFunc(slices.Collect(maps.Values(byClient)), func(a, b []*Grant) int {
+			return cmp.Or(cmp.Compare(len(a), len(b)), b[0].UsedAt.Compare(a[0].UsedAt))
+		})
+		oldest := longest[0]
+		if surplus[i], byClient[oldest.ClientID] = oldest.ID, longest[1:]; len(longest) == 1 {
+			delete(byClient, oldest.ClientID)
+		}
+	}
+	return m.store.Update(ctx, store.Shard(subject), func(tx *store.Tx) error {
+		for _, id := range surplus {
+			Ref(subject, id).Delete(tx)
+		}
+		return nil
+	})
+}

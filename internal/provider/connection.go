@@ -1,0 +1,95 @@
+package provider
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/token"
+)
+
+// The types of provider.
+const (
+	GitHub    = "github"
+	Google    = "google"
+	Apple     = "apple"
+	Microsoft = "microsoft"
+	OIDC      = "oidc"
+	SAML      = "saml"
+)
+
+// ErrOtherProvider means that an account must sign in through another provider.
+var ErrOtherProvider = fault.Coded(fault.Forbidden, "other_provider", "the account or its identity belongs to another provider of this config")
+
+// Connection is a provider as configured.
+type Connection struct {
+	Provider
+	Policy directory.Policy
+	// Label is the name on the sign-in button.
+	Label string
+	// StartPath and CallbackPath are its routes on the portal.
+	StartPath, CallbackPath string
+	// IssuerSource is where the provider names its own issuer. It is empty where
+	// the config names it.
+	IssuerSource string
+	// WantsGroups is set where something depends on the provider's groups.
+	WantsGroups atomic.Bool
+}
+
+// Organization returns the slug of the organization that new accounts join.
+func (c *Connection) Organization() string {
+	return cmp.Or(c.Policy.Organization, directory.DefaultOrganization)
+}
+
+// Connections is the providers of a config, in the order of their buttons.
+type Connections []*Connection
+
+// Named returns the provider with a name, or nil.
+func (all Connections) Named(name string) *Connection {
+	if i := slices.IndexFunc(all, func(c *Connection) bool { return c.Policy.Provider == name }); i >= 0 {
+		return all[i]
+	}
+	return nil
+}
+
+// Attach gives the store to the providers that keep records.
+func (all Connections) Attach(s *store.Store, keyring *token.Keyring) {
+	for _, connection := range all {
+		if stateful, ok := connection.Provider.(Stateful); ok {
+			stateful.Attach(s, keyring)
+		}
+	}
+}
+
+// NeedGroups notes that a rule names these groups, so that their providers ask for them.
+func (all Connections) NeedGroups(groups ...string) {
+	for _, group := range groups {
+		name, _, prefixed := strings.Cut(group, ":")
+		if connection := all.Named(name); prefixed && connection != nil {
+			connection.WantsGroups.Store(true)
+		}
+	}
+}
+
+// CheckIdentity refuses to let one provider speak for an identity that another
+// brought, where the two merely claim the same issuer, or where the other's
+// sign-up rule would go unchecked. A provider that was renamed is not another.
+func (all Connections) CheckIdentity(via *Connection, account *directory.Account, issuer string) error {
+	for _, identity := range account.Identities {
+		if identity.Issuer != issuer {
+			continue
+		}
+		if (identity.Type == SAML) != (via.Policy.Type == SAML) {
+			return ErrOtherProvider
+		}
+		origin := all.Named(identity.Provider)
+		if origin != nil && origin != via && (origin.IssuerSource != via.IssuerSource || account.AdmittedBy == issuer) {
+			return ErrOtherProvider
+		}
+	}
+	return nil
+}

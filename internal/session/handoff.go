@@ -1,0 +1,24 @@
+package session
+
+import (
+	"time"
+
+	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/token"
+)
+
+// HandoffLifetime is how long a hand-off code lasts.
+const HandoffLifetime = time.Minute
+
+// Handoff carries a session from the issuer to a gate's origin.
+type Handoff struct {
+	Pass
+	Origin string `json:"origin"`
+	// URI is the path and query first asked for, byte for byte.
+	URI []byte `json:"uri"`
+	// Browser is the hash of a cookie that only the browser that started holds.
+	Browser string `json:"browser"`
+}
+
+// Handoffs holds the hand-off codes.
+var Handoffs = token.Once[Handoff]{Table: store.Table[Handoff]{Name: "handoff", Version: 1}}

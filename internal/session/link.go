@@ -1,0 +1,25 @@
+package session
+
+import (
+	"time"
+
+	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/token"
+)
+
+// How long sign-in links last.
+const (
+	LinkLifetime       = 24 * time.Hour
+	FirstAdminLifetime = 15 * time.Minute
+)
+
+// Link is a one-time sign-in link.
+type Link struct {
+	// AccountID is empty in the link that creates the first administrator.
+	AccountID string `json:"account_id,omitempty"`
+	// Epoch is the account's ProofEpoch.
+	Epoch int64 `json:"epoch,omitempty"`
+}
+
+// Links holds the sign-in links.
+var Links = token.Once[Link]{Table: store.Table[Link]{Name: "link", Version: 1}}

@@ -1,0 +1,20 @@
+package session
+
+import (
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/token"
+)
+
+// Pending is a first proof that waits for a second factor. It opens nothing else.
+type Pending struct {
+	AccountID string `json:"account_id"`
+	// Epoch is the account's [directory.Account.ProofEpoch].
+	Epoch int64 `json:"epoch,omitempty"`
+	Proof
+	// ToLink is as in [directory.Arrival].
+	ToLink *directory.Assertion `json:"to_link,omitempty"`
+}
+
+// Pendings holds the sign-ins that wait for a second factor.
+var Pendings = token.Once[Pending]{Table: store.Table[Pending]{Name: "pending-sign-in", Version: 1}}

@@ -1,0 +1,112 @@
+package bolt
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/postern-auth/postern/internal/store"
+)
+
+const maxGroupSize = 256
+
+var errNothingToSync = errors.New("nothing to sync")
+
+type pendingCommit struct {
+	batch store.Batch
+	done  chan error
+}
+
+// Commit implements [store.Backend].
+func (b *Backend) Commit(ctx context.Context, batch store.Batch) error {
+	if len(batch.Writes) == 0 {
+		return b.view(func(tx *bbolt.Tx) error { return check(tx, batch) })
+	}
+	pending := pendingCommit{batch: batch, done: make(chan error, 1)}
+	select {
+	case b.commits <- pending:
+		return <-pending.done
+	case <-b.closed:
+		return errors.New("the store is closed")
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// writeCommits lets all batches that are waiting share one disk sync. Unlike
+// bbolt's own Batch, it never makes a lone writer wait for company.
+func (b *Backend) writeCommits() {
+	for {
+		select {
+		case first := <-b.commits:
+			b.writeGroup(b.gather(first))
+		case <-b.closed:
+			return
+		}
+	}
+}
+
+func (b *Backend) gather(first pendingCommit) []pendingCommit {
+	group := []pendingCommit{first}
+	for len(group) < maxGroupSize {
+		select {
+		case next := <-b.commits:
+			group = append(group, next)
+		default:
+			return group
+		}
+	}
+	return group
+}
+
+func (b *Backend) writeGroup(group []pendingCommit) {
+	outcomes := make([]error, len(group))
+	err := b.update(func(tx *bbolt.Tx) error {
+		for i, pending := range group {
+			if outcomes[i] = check(tx, pending.batch); outcomes[i] != nil {
+				continue
+			}
+			for _, write := range pending.batch.Writes {
+				if err := apply(tx, pending.batch.Partition, write); err != nil {
+					return err
+				}
+			}
+		}
+		if !slices.Contains(outcomes, nil) {
+			return errNothingToSync
+		}
+		return nil
+	})
+	for i, pending := range group {
+		if err != nil && !errors.Is(err, errNothingToSync) {
+			outcomes[i] = err
+		}
+		pending.done <- outcomes[i]
+	}
+}
+
+func check(tx *bbolt.Tx, batch store.Batch) error {
+	records := tx.Bucket(recordsBucket)
+	for _, want := range batch.Expect {
+		value, err := get(records, batch.Partition, want.Name)
+		if err != nil {
+			return err
+		}
+		if !bytes.Equal(value, want.Value) {
+			return store.ErrConflict
+		}
+	}
+	for _, want := range batch.ExpectListings {
+		found, err := scan(records, store.Range{Partition: batch.Partition, Prefix: want.Prefix, Limit: len(want.Names) + 1})
+		if err != nil {
+			return err
+		}
+		if !slices.EqualFunc(found, want.Names, func(entry store.Entry, name string) bool { return entry.Name == name }) {
+			return store.ErrConflict
+		}
+	}
+	return nil
+}

@@ -1,0 +1,48 @@
+package store
+
+import (
+	"context"
+	"strconv"
+	"sync/atomic"
+
+	"golang.org/x/sync/singleflight"
+)
+
+// Cached holds a value that is loaded again whenever one of its topics changes.
+// Callers share the value and must not modify it.
+type Cached[T any] struct {
+	store   *Store
+	topics  []Topic
+	load    func(ctx context.Context) (*T, error)
+	current atomic.Pointer[marked[T]]
+	loading singleflight.Group
+}
+
+type marked[T any] struct {
+	value *T
+	mark  Mark
+}
+
+// NewCached returns a value that load produces at first use.
+func NewCached[T any](s *Store, load func(ctx context.Context) (*T, error), topics ...Topic) *Cached[T] {
+	return &Cached[T]{store: s, load: load, topics: topics}
+}
+
+// Get returns the current value.
+func (c *Cached[T]) Get(ctx context.Context) (*T, error) {
+	held := c.current.Load()
+	if held != nil && c.store.Unchanged(held.mark, c.topics...) && c.store.InTouch(c.store.Now()) {
+		return held.value, nil
+	}
+	// Keyed by mark, so that nobody joins a load that began before a change.
+	mark := c.store.Mark()
+	loaded, err, _ := c.loading.Do(strconv.FormatUint(uint64(mark), 10), func() (any, error) {
+		value, err := c.load(context.WithoutCancel(ctx))
+		if err == nil {
+			c.current.Store(&marked[T]{value: value, mark: mark})
+		}
+		return value, err
+	})
+	value, _ := loaded.(*T)
+	return value, err
+}

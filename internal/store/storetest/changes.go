@@ -1,0 +1,88 @@
+package storetest
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// alone hides a backend's feed, so that a store hears of its own changes only.
+func alone(open Opener) Opener {
+	return func() (store.Backend, error) {
+		backend, err := open()
+		return struct{ store.Backend }{backend}, err
+	}
+}
+
+func testTopics(t *testing.T, open Opener) {
+	s, _ := Over(t, alone(open))
+	a, hour := watched.At(shard, "a"), s.Now().Add(time.Hour)
+	quietly := func(expires time.Time) func(*store.Tx) {
+		return func(tx *store.Tx) {
+			_, err := a.Find(tx)
+			must(t, err)
+			a.PutQuietly(tx, &item{}, expires)
+		}
+	}
+	for _, step := range []struct {
+		what      string
+		change    func(*store.Tx)
+		topic     store.Topic
+		announced bool
+	}{
+		{"a write", func(tx *store.Tx) { a.Put(tx, &item{}, store.Never) }, a.Topic(), true},
+		{"another record", watched.At(shard, "b").Delete, a.Topic(), false},
+		{"a quiet write", quietly(store.Never), a.Topic(), false},
+		{"a quiet first expiry", quietly(hour), a.Topic(), true},
+		{"a quiet later expiry", quietly(hour.Add(time.Hour)), a.Topic(), false},
+		{"a quiet sooner expiry", quietly(hour), a.Topic(), true},
+		{"a delete", a.Delete, a.Topic(), true},
+		{"a write to a watched table", listed.At(shard, "a").Delete, listed.Topic(shard), true},
+		{"a write to its other partition", listed.At(shard, "a").Delete, listed.Topic(shard + 1), false},
+	} {
+		mark := s.Mark()
+		write(t, s, shard, step.change)
+		equal(t, step.what+" is announced", !s.Unchanged(mark, step.topic), step.announced)
+	}
+}
+
+func cacheOf(s *store.Store, ref store.Ref[item], loads *int) *store.Cached[item] {
+	return store.NewCached(s, func(ctx context.Context) (*item, error) {
+		*loads++
+		return ref.Get(s.View(ctx))
+	}, ref.Topic())
+}
+
+func testCachedExpiry(t *testing.T, open Opener) {
+	s, clock := Over(t, alone(open))
+	a, loads := watched.At(shard, "a"), 0
+	cached := cacheOf(s, a, &loads)
+	for _, lifetime := range []time.Duration{24 * time.Hour, time.Hour} {
+		write(t, s, shard, func(tx *store.Tx) { a.Put(tx, &item{}, tx.Now().Add(lifetime)) })
+		for range 3 {
+			_, err := cached.Get(t.Context())
+			must(t, err)
+		}
+	}
+	equal(t, "loads", loads, 2)
+	clock.Advance(time.Hour)
+	_, err := cached.Get(t.Context())
+	fails(t, "a cached record after its shortened life", err, store.ErrNotFound)
+}
+
+func testPropagation(t *testing.T, open Opener) {
+	nodes := twoNodes(t, open)
+	for _, p := range []store.Partition{store.Directory, shard, store.Partitions - 1} {
+		ref := watched.At(p, "a")
+		cached := cacheOf(nodes[1], ref, new(int))
+		for _, text := range []string{"first", "second"} {
+			put(t, nodes[0], ref, text)
+			Eventually(t, "the other node's cache holds "+text, func() bool {
+				found, err := cached.Get(t.Context())
+				return err == nil && found.Text == text
+			})
+		}
+	}
+}

@@ -1,0 +1,59 @@
+package token
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+
+	"github.com/google/uuid"
+
+	"github.com/postern-auth/postern/internal/secret"
+)
+
+// An opaque token is some UUIDs, 32 random bytes and a tag. The UUIDs say where
+// its records are, so one round trip fetches them all; the tag lets junk be
+// refused with none.
+const (
+	idSize  = len(uuid.UUID{})
+	tagSize = 16
+)
+
+var opaqueEncoding = base64.RawURLEncoding.Strict()
+
+// NewOpaque returns a random token for one purpose that carries the given UUIDs.
+func (k *Keys) NewOpaque(purpose string, ids ...string) (string, error) {
+	var body []byte
+	for _, text := range ids {
+		id, err := uuid.Parse(text)
+		if err != nil {
+			return "", err
+		}
+		body = append(body, id[:]...)
+	}
+	body = append(body, secret.Bytes()...)
+	return opaqueEncoding.EncodeToString(append(body, k.tag(purpose, body)...)), nil
+}
+
+// ReadOpaque reports whether this site made the token for that purpose, and if
+// so fills ids. It does not say whether the token is still good.
+func (k *Keys) ReadOpaque(purpose, text string, ids ...*string) bool {
+	size := len(ids)*idSize + secret.Size
+	if len(text) != opaqueEncoding.EncodedLen(size+tagSize) {
+		return false
+	}
+	raw, err := opaqueEncoding.DecodeString(text)
+	if err != nil || len(raw) != size+tagSize || !hmac.Equal(raw[size:], k.tag(purpose, raw[:size])) {
+		return false
+	}
+	for i, id := range ids {
+		*id = uuid.UUID(raw[i*idSize:]).String()
+	}
+	return true
+}
+
+func (k *Keys) tag(purpose string, body []byte) []byte {
+	mac := hmac.New(sha256.New, k.opaque)
+	mac.Write(append([]byte(purpose), 0))
+	mac.Write(body)
+	return mac.Sum(nil)[:tagSize]
+}
