@@ -1,0 +1,107 @@
+package account
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/postern-auth/postern/handlers/pages"
+	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/factor"
+	"github.com/postern-auth/postern/internal/grant"
+)
+
+// The sections of the overview, by their anchors.
+const (
+	appsSection         = "apps"
+	profileSection      = "profile"
+	waysSection         = "sign-in"
+	secondFactorSection = "second-factor"
+	sessionsSection     = "sessions"
+	approvalsSection    = "approved"
+	tokensSection       = "tokens"
+)
+
+// noticeSections says where each message "account.notice.<name>" is shown.
+// Others are shown at the top.
+var noticeSections = map[string]string{
+	"profile_saved": profileSection,
+	"passkey_added": waysSection, "passkey_renamed": waysSection, "passkey_removed": waysSection, "unlinked": waysSection,
+	"totp_added": secondFactorSection, "totp_removed": secondFactorSection, "codes_renewed": secondFactorSection,
+	"passkey_required": secondFactorSection, "passkey_optional": secondFactorSection,
+	"session_ended": sessionsSection, "sessions_ended": sessionsSection,
+	"approval_withdrawn": approvalsSection,
+	"token_removed":      tokensSection,
+}
+
+func noticeURL(notice string) string {
+	return overviewPath + "?notice=" + notice + "#" + noticeSections[notice]
+}
+
+type overviewPage struct {
+	*directory.Person
+	notice, Error string
+	Nav           []pages.NavItem
+	Admin         bool
+
+	Apps    []app
+	Factors *factor.Set
+	// NoWayIn is set while only a link gets the person in.
+	NoWayIn, PasskeysWork bool
+	Linked                []linkedProvider
+	Linkable              []linkableProvider
+	Sessions              []sessionRow
+	Approvals             []approval
+	Tokens                []*grant.PersonalToken
+}
+
+// NoticeIn returns the notice that belongs in a section, or nothing.
+func (p overviewPage) NoticeIn(section string) string {
+	if noticeSections[p.notice] != section {
+		return ""
+	}
+	return p.notice
+}
+
+// Initial stands in for the avatar, which would come from another host.
+func (p overviewPage) Initial() string { return initial(cmp.Or(p.Name, p.Username)) }
+
+func initial(name string) string { return strings.ToUpper(directory.Shorten(name, 1)) }
+
+func (h handler) serveOverview(w http.ResponseWriter, r *http.Request, visitor *access.Caller) (err error) {
+	ctx, person, query := r.Context(), visitor.Person, r.URL.Query()
+	page := overviewPage{
+		Person: person, notice: query.Get("notice"), Error: query.Get("error"),
+		Admin: h.withAdmin && person.HasRole(directory.RoleAdmin), PasskeysWork: h.Factors.PasskeysWork(),
+	}
+	if page.Apps, err = h.appsOf(ctx, person); err != nil {
+		return err
+	}
+	if page.Factors, err = h.Factors.Of(ctx, person.ID); err != nil {
+		return err
+	}
+	if page.Sessions, err = h.sessionsOf(ctx, visitor); err != nil {
+		return err
+	}
+	if page.Approvals, err = h.approvalsOf(ctx, person); err != nil {
+		return err
+	}
+	if page.Tokens, err = h.tokensOf(ctx, person); err != nil {
+		return err
+	}
+	page.NoWayIn = h.Factors.WaysIn(person.Account, page.Factors) == 0
+	page.Linked, page.Linkable = h.providersOf(person.Account)
+
+	sections := []string{appsSection, profileSection, secondFactorSection, sessionsSection, approvalsSection, tokensSection}
+	if page.NoWayIn {
+		sections = slices.Insert(sections, 0, waysSection)
+	} else {
+		sections = slices.Insert(sections, 2, waysSection)
+	}
+	for _, section := range sections {
+		page.Nav = append(page.Nav, pages.NavItem{Message: "account." + section, URL: "#" + section})
+	}
+	return h.Pages.Render(w, r, http.StatusOK, "account", page)
+}

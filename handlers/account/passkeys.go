@@ -1,0 +1,90 @@
+package account
+
+import (
+	"net/http"
+
+	"github.com/postern-auth/postern/handlers/factors"
+	"github.com/postern-auth/postern/handlers/pages"
+	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/factor"
+)
+
+func (h handler) passkeyPages() []page {
+	return []page{
+		{path: "/passkeys", submit: h.addPasskey, sensitive: true},
+		{path: "/passkeys/options", show: h.beginPasskey, sensitive: true},
+		{path: "/passkeys/{id}/rename", show: h.showRenamePasskey, submit: h.renamePasskey, sensitive: true},
+		{path: "/passkeys/{id}/remove", show: h.askRemovePasskey, submit: h.removePasskey, sensitive: true},
+	}
+}
+
+func (h handler) beginPasskey(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+	return h.enrolment(visitor).BeginPasskey(w, r)
+}
+
+func (h handler) addPasskey(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+	if r.PostForm.Get("credential") == "" {
+		// The script got no options. Asking for them again gives the reason.
+		if _, _, err := h.Factors.BeginPasskey(r.Context(), h.Pages.Name(), visitor.Person.Account); err != nil {
+			return err
+		}
+	}
+	recoveryCodes, err := h.enrolment(visitor).AddPasskey(w, r, false)
+	if err != nil {
+		return err
+	}
+	return h.enrolled(w, r, visitor, recoveryCodes, "passkey_added")
+}
+
+func (h handler) passkey(r *http.Request, visitor *access.Caller) (*factor.Passkey, error) {
+	set, err := h.Factors.Of(r.Context(), visitor.Person.ID)
+	if err != nil {
+		return nil, err
+	}
+	if passkey := set.Passkey(r.PathValue("id")); passkey != nil {
+		return passkey, nil
+	}
+	return nil, factor.ErrNoPasskey
+}
+
+func (h handler) showRenamePasskey(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+	passkey, err := h.passkey(r, visitor)
+	if err != nil {
+		return err
+	}
+	return h.Pages.Render(w, r, http.StatusOK, "account-passkey", passkey.Name)
+}
+
+func (h handler) renamePasskey(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+	return done(w, r, "passkey_renamed", h.Factors.RenamePasskey(r.Context(), ownerOf(visitor), r.PathValue("id"), r.PostForm.Get("name")))
+}
+
+func (h handler) askRemovePasskey(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+	passkey, err := h.passkey(r, visitor)
+	if err != nil {
+		return err
+	}
+	return h.ask(w, r, visitor, waysSection, pages.Confirm{Message: "confirm.passkey", Subject: passkey.Name})
+}
+
+func (h handler) removePasskey(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+	return h.changed(w, r, visitor, "passkey", "passkey_removed", h.Factors.RemovePasskey(r.Context(), ownerOf(visitor), r.PathValue("id")))
+}
+
+func ownerOf(visitor *access.Caller) factor.Owner {
+	return factor.Owner{Person: visitor.Person, MFA: visitor.MFA}
+}
+
+func (h handler) enrolment(visitor *access.Caller) factors.Enrolment {
+	return factors.Enrolment{Site: h.Site, Person: visitor.Person, Proof: visitor.Session.Proof}
+}
+
+// enrolled steps the session up, since adding a factor has just proved it.
+func (h handler) enrolled(w http.ResponseWriter, r *http.Request, visitor *access.Caller, recoveryCodes []string, notice string) error {
+	if !visitor.MFA {
+		if err := h.StepUp(w, r, visitor); err != nil {
+			return err
+		}
+	}
+	return factors.Proceed(h.Site, w, r, recoveryCodes, noticeURL(notice))
+}

@@ -1,0 +1,25 @@
+package account
+
+import (
+	"net/http"
+
+	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+func (h handler) profilePages() []page { return []page{{path: "/profile", submit: h.saveProfile}} }
+
+func (h handler) saveProfile(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+	form := r.PostForm
+	text := func(field string) string { return directory.Shorten(form.Get(field), directory.MaxTextLength) }
+	return done(w, r, "profile_saved", h.Directory.Update(r.Context(), func(tx *store.Tx) error {
+		account, err := directory.ByID(tx, visitor.Person.ID)
+		if err != nil {
+			return err
+		}
+		account.Name, account.GivenName, account.FamilyName = text("name"), text("given_name"), text("family_name")
+		account.Newsletter = form.Has("newsletter")
+		return directory.Save(tx, account)
+	}))
+}

@@ -1,0 +1,108 @@
+// Package account serves the pages where people look after their own account.
+package account
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/postern-auth/postern/handlers/factors"
+	"github.com/postern-auth/postern/handlers/pages"
+	"github.com/postern-auth/postern/handlers/signin"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/fault"
+)
+
+const overviewPath = "/account"
+
+type handler struct {
+	*web.Site
+	// withAdmin says that this host serves /admin.
+	withAdmin bool
+}
+
+type serveFunc = func(http.ResponseWriter, *http.Request, *access.Caller) error
+
+// page is an address below /account: what it shows, and what its form does.
+// Either may be nil.
+type page struct {
+	path         string
+	show, submit serveFunc
+	// sensitive marks a change to how the account signs in.
+	sensitive bool
+}
+
+// Routes returns the surface's routes.
+func Routes(site *web.Site, withAdmin bool) []web.Route {
+	h := handler{Site: site, withAdmin: withAdmin}
+	routes := []web.Route{{Method: http.MethodGet, Path: overviewPath, Serve: site.SignedIn(h.serveOverview), Errors: site.ErrorPage}}
+	for _, p := range slices.Concat(h.profilePages(), h.passkeyPages(), h.providerPages(), h.secondFactorPages(), h.sessionPages(), h.approvalPages(), h.tokenPages()) {
+		for method, serve := range map[string]serveFunc{http.MethodGet: p.show, http.MethodPost: p.submit} {
+			if serve != nil {
+				routes = append(routes, web.Route{
+					Method: method, Path: overviewPath + p.path, Serve: site.SignedIn(h.guard(p, serve)), Errors: site.ErrorPage, MaxBody: factors.MaxBody,
+				})
+			}
+		}
+	}
+	return routes
+}
+
+// guard does what every page has in common. A refusal leads back to the
+// overview, which explains it.
+func (h handler) guard(p page, serve serveFunc) serveFunc {
+	return func(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+		if _, err := web.ReadForm(r); err != nil {
+			return err
+		}
+		// Another tab may have switched accounts since the form was shown.
+		if madeFor := r.PostForm.Get("account"); madeFor != "" && madeFor != visitor.Person.ID {
+			return web.Redirect(w, r, overviewPath+"?error=other_account")
+		}
+		if p.sensitive {
+			back := r.URL.RequestURI()
+			if p.show == nil {
+				back = overviewPath + "?notice=confirmed"
+			}
+			if confirmed, err := signin.Confirmed(h.Site, w, r, visitor, back); !confirmed {
+				return err
+			}
+		}
+		err := serve(w, r, visitor)
+		if fault.Is(err, fault.NotFound) {
+			err = fault.Coded(fault.NotFound, "gone", err.Error())
+		}
+		code, err := factors.Explain(h.Site, r, err)
+		if code == "" {
+			return err
+		}
+		return web.Redirect(w, r, overviewPath+"?error="+code)
+	}
+}
+
+// ask shows the page that comes before a destructive action.
+func (h handler) ask(w http.ResponseWriter, r *http.Request, visitor *access.Caller, section string, question pages.Confirm) error {
+	question.Cancel, question.Account = overviewPath+"#"+section, visitor.Person.ID
+	return h.Pages.Render(w, r, http.StatusOK, "confirm", question)
+}
+
+// done returns to the section that a notice is about, unless there is an error.
+func done(w http.ResponseWriter, r *http.Request, notice string, err error) error {
+	if err != nil {
+		return err
+	}
+	return web.Redirect(w, r, noticeURL(notice))
+}
+
+// changed is [done] for a change that the audit log should have.
+func (h handler) changed(w http.ResponseWriter, r *http.Request, visitor *access.Caller, target, notice string, err error) error {
+	if err == nil {
+		h.record(r, visitor, target, notice)
+	}
+	return done(w, r, notice, err)
+}
+
+func (h handler) record(r *http.Request, visitor *access.Caller, target, detail string) {
+	h.Audit.Record(r.Context(), audit.Entry{Action: audit.AccountChanged, Actor: visitor.Person.Username, Target: target, Detail: detail})
+}

@@ -1,0 +1,61 @@
+package admin
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/postern-auth/postern/handlers/web"
+)
+
+func init() {
+	resources = append(resources, func(a api) []route {
+		return []route{
+			{method: http.MethodGet, path: "/users/{username}/factors", serve: a.showFactors},
+			{method: http.MethodDelete, path: "/users/{username}/factors", serve: a.resetFactors},
+		}
+	})
+}
+
+// Factors is what an account proves itself with, apart from its providers.
+type Factors struct {
+	Passkeys []Passkey `json:"passkeys"`
+	TOTP     bool      `json:"totp"`
+	// RecoveryCodes counts the unused ones.
+	RecoveryCodes int `json:"recovery_codes"`
+	// SecondFactor says that the account's own factors guard every sign-in.
+	SecondFactor bool `json:"second_factor"`
+}
+
+// Passkey is a passkey as the API shows it.
+type Passkey struct {
+	Name       string    `json:"name"`
+	CreatedAt  time.Time `json:"created_at"`
+	LastUsedAt time.Time `json:"last_used_at,omitzero"`
+}
+
+func (a api) showFactors(w http.ResponseWriter, r *http.Request) error {
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	set, err := a.Factors.Of(r.Context(), account.ID)
+	if err != nil {
+		return err
+	}
+	view := Factors{
+		Passkeys: make([]Passkey, len(set.Passkeys)), TOTP: set.TOTP != nil,
+		RecoveryCodes: len(set.RecoveryCodes), SecondFactor: set.Guards(account),
+	}
+	for i, p := range set.Passkeys {
+		view.Passkeys[i] = Passkey{Name: p.Name, CreatedAt: p.CreatedAt, LastUsedAt: p.LastUsedAt}
+	}
+	return web.JSON(w, http.StatusOK, view)
+}
+
+func (a api) resetFactors(w http.ResponseWriter, r *http.Request) error {
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	return noContent(w, a.ResetFactors(r.Context(), account))
+}

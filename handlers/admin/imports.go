@@ -1,0 +1,80 @@
+package admin
+
+import (
+	"encoding/json"
+	"io"
+	"net/http"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/roster"
+)
+
+func init() {
+	resources = append(resources, func(a api) []route {
+		return []route{
+			{method: http.MethodPost, path: "/imports", serve: a.importUsers(false), maxBody: roster.MaxSize},
+			{method: http.MethodPost, path: "/imports/dry-run", serve: a.importUsers(true), maxBody: roster.MaxSize, readOnly: true},
+		}
+	})
+}
+
+// ImportUpdate is one line of the reply to an import with ?progress. One field
+// is set, and the last line has Result or Error.
+type ImportUpdate struct {
+	Progress *roster.Progress `json:"progress,omitempty"`
+	Result   *roster.Result   `json:"result,omitempty"`
+	Error    string           `json:"error,omitempty"`
+}
+
+// importUsers takes the file itself as the body.
+func (a api) importUsers(dryRun bool) web.Handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		query := r.URL.Query()
+		for name := range query {
+			// Above all a guess at how to ask for a dry run.
+			if name != "encoding" && name != "progress" {
+				return web.Refuse(http.StatusBadRequest, "", "the only parameters are encoding and progress; a dry run is POST /imports/dry-run")
+			}
+		}
+		data, err := io.ReadAll(r.Body)
+		if err != nil {
+			return web.Refuse(http.StatusBadRequest, "", "the file did not arrive whole, or is larger than 64 MiB").Because(err)
+		}
+		file, err := roster.Read(data, query.Get("encoding"))
+		if err != nil {
+			return err
+		}
+		importer := roster.Importer{Store: a.Store, Keyring: a.Keyring, DryRun: dryRun}
+		if query.Has("progress") {
+			return a.streamImport(w, r, importer, file)
+		}
+		result, err := importer.Import(r.Context(), file)
+		if err != nil {
+			return err
+		}
+		return web.JSON(w, http.StatusOK, result)
+	}
+}
+
+func (a api) streamImport(w http.ResponseWriter, r *http.Request, importer roster.Importer, file *roster.File) error {
+	var started bool
+	send := func(update ImportUpdate) {
+		started = true
+		w.Header().Set("Content-Type", "application/x-ndjson")
+		// A client that has gone cancels the context, which stops the import.
+		_ = json.NewEncoder(w).Encode(update)
+		_ = http.NewResponseController(w).Flush()
+	}
+	importer.Progress = func(p roster.Progress) { send(ImportUpdate{Progress: &p}) }
+	result, err := importer.Import(r.Context(), file)
+	switch {
+	case err == nil:
+		send(ImportUpdate{Result: &result})
+	case !started:
+		return err
+	default:
+		a.LogRefusal(r, err)
+		send(ImportUpdate{Error: web.AsError(err).Message})
+	}
+	return nil
+}

@@ -1,0 +1,88 @@
+package admin
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/grant"
+)
+
+func init() {
+	resources = append(resources, func(a api) []route {
+		return []route{
+			{method: http.MethodGet, path: "/users/{username}/tokens", serve: a.listTokens},
+			{method: http.MethodPost, path: "/users/{username}/tokens", serve: a.createToken},
+			{method: http.MethodDelete, path: "/users/{username}/tokens/{id}", serve: a.deleteToken},
+		}
+	})
+}
+
+// NewToken is the body that creates a personal token. Every field is optional.
+type NewToken struct {
+	Name      string    `json:"name,omitempty"`
+	Scopes    []string  `json:"scopes,omitempty"`
+	Origins   []string  `json:"origins,omitempty"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+}
+
+// Token is a personal token as the API shows it.
+type Token struct {
+	ID string `json:"id"`
+	// Token is the secret. Only the reply that creates it has it.
+	Token string `json:"token,omitempty"`
+	NewToken
+	ClientID   string    `json:"client_id,omitempty"`
+	CreatedAt  time.Time `json:"created_at"`
+	LastUsedAt time.Time `json:"last_used_at,omitzero"`
+}
+
+func viewToken(t *grant.PersonalToken) Token {
+	return Token{
+		ID: t.ID, NewToken: NewToken{Name: t.Name, Scopes: t.Scopes, Origins: t.Origins, ExpiresAt: t.ExpiresAt},
+		ClientID: t.ClientID, CreatedAt: t.CreatedAt, LastUsedAt: t.LastUsedAt,
+	}
+}
+
+func (a api) listTokens(w http.ResponseWriter, r *http.Request) error {
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	tokens, err := grant.PersonalTokens(a.Store.View(r.Context()), account)
+	if err != nil {
+		return err
+	}
+	page := Page[Token]{Items: make([]Token, len(tokens))}
+	for i, t := range tokens {
+		page.Items[i] = viewToken(t)
+	}
+	return web.JSON(w, http.StatusOK, page)
+}
+
+func (a api) createToken(w http.ResponseWriter, r *http.Request) error {
+	var body NewToken
+	if err := web.ReadStrictJSON(r, &body); err != nil {
+		return err
+	}
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	t := &grant.PersonalToken{Name: body.Name, Scopes: body.Scopes, Origins: body.Origins, ExpiresAt: body.ExpiresAt}
+	text, err := a.Grants.CreatePersonal(r.Context(), account, t)
+	if err != nil {
+		return err
+	}
+	view := viewToken(t)
+	view.Token = text
+	return created(w, r, t.ID, view)
+}
+
+func (a api) deleteToken(w http.ResponseWriter, r *http.Request) error {
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	return noContent(w, a.Grants.EndPersonal(r.Context(), account.ID, r.PathValue("id")))
+}

@@ -1,0 +1,217 @@
+package admin
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+func init() {
+	resources = append(resources, func(a api) []route {
+		return []route{
+			{method: http.MethodGet, path: "/users", serve: a.listUsers},
+			{method: http.MethodPost, path: "/users", serve: a.createUser},
+			{method: http.MethodGet, path: "/users/{username}", serve: a.showUser},
+			{method: http.MethodPatch, path: "/users/{username}", serve: a.changeUser},
+			{method: http.MethodDelete, path: "/users/{username}", serve: a.deleteUser},
+			{method: http.MethodPost, path: "/users/{username}/links", serve: a.createLink},
+			{method: http.MethodDelete, path: "/users/{username}/identities/{provider}", serve: a.unlinkIdentity},
+		}
+	})
+}
+
+// User is an account as the API shows it.
+type User struct {
+	ID             string               `json:"id"`
+	Number         int64                `json:"number"`
+	Username       string               `json:"username"`
+	Email          string               `json:"email"`
+	EmailVerified  bool                 `json:"email_verified"`
+	Name           string               `json:"name"`
+	GivenName      string               `json:"given_name"`
+	FamilyName     string               `json:"family_name"`
+	AvatarURL      string               `json:"avatar_url"`
+	Newsletter     bool                 `json:"newsletter"`
+	Organization   string               `json:"organization"`
+	Roles          []string             `json:"roles"`
+	Groups         []string             `json:"groups"`
+	EffectiveRoles []string             `json:"effective_roles"`
+	Identities     []directory.Identity `json:"identities"`
+	Banned         bool                 `json:"banned"`
+	Hidden         bool                 `json:"hidden"`
+	Suspended      bool                 `json:"suspended"`
+	AdmittedBy     string               `json:"admitted_by,omitempty"`
+	FormerIDs      []string             `json:"former_ids,omitempty"`
+	Claimable      bool                 `json:"claimable"`
+	CreatedAt      time.Time            `json:"created_at"`
+	LastSignInAt   time.Time            `json:"last_sign_in_at,omitzero"`
+}
+
+// UserChange is the body of a PATCH. A field that is left out stays as it is.
+type UserChange struct {
+	Email        *string   `json:"email,omitempty"`
+	Name         *string   `json:"name,omitempty"`
+	GivenName    *string   `json:"given_name,omitempty"`
+	FamilyName   *string   `json:"family_name,omitempty"`
+	Organization *string   `json:"organization,omitempty"`
+	Roles        *[]string `json:"roles,omitempty"`
+	Groups       *[]string `json:"groups,omitempty"`
+	Banned       *bool     `json:"banned,omitempty"`
+	Hidden       *bool     `json:"hidden,omitempty"`
+	Newsletter   *bool     `json:"newsletter,omitempty"`
+	// Suspended can only be false.
+	Suspended *bool `json:"suspended,omitempty"`
+}
+
+// NewUser is the body that creates an account.
+type NewUser struct {
+	Username string `json:"username"`
+	UserChange
+}
+
+// Link is a one-time sign-in link.
+type Link struct {
+	URL string `json:"url"`
+}
+
+// Apply makes the change to an account, in the transaction that stores it.
+func (c UserChange) Apply(d *directory.Directory, tx *store.Tx, account *directory.Account) error {
+	if c.Suspended != nil {
+		if *c.Suspended {
+			return fault.New(fault.Invalid, "suspended: only a sign-up rule suspends an account; set banned instead")
+		}
+		account.Release()
+	}
+	if c.Email != nil {
+		account.Email, account.EmailVerified = *c.Email, true
+	}
+	assign(&account.Name, c.Name)
+	assign(&account.GivenName, c.GivenName)
+	assign(&account.FamilyName, c.FamilyName)
+	assign(&account.Roles, c.Roles)
+	assign(&account.Groups, c.Groups)
+	assign(&account.Banned, c.Banned)
+	assign(&account.Hidden, c.Hidden)
+	assign(&account.Newsletter, c.Newsletter)
+	if c.Organization != nil {
+		return d.MoveTo(tx, account, *c.Organization)
+	}
+	return nil
+}
+
+func (a api) viewUser(r *http.Request, account *directory.Account) (User, error) {
+	p, err := a.Directory.Describe(r.Context(), account)
+	if err != nil {
+		return User{}, err
+	}
+	return User{
+		ID: p.ID, Number: p.Number, Username: p.Username, Email: p.Email, EmailVerified: p.EmailVerified,
+		Name: p.Name, GivenName: p.GivenName, FamilyName: p.FamilyName, AvatarURL: p.AvatarURL, Organization: p.Org.Slug,
+		Roles: list(p.Roles), Groups: list(p.Groups), EffectiveRoles: list(p.AllRoles), Identities: list(p.Identities),
+		Banned: p.Banned, Hidden: p.Hidden, Suspended: p.Suspended, CreatedAt: p.CreatedAt, LastSignInAt: p.LastSignInAt,
+		Newsletter: p.Newsletter, AdmittedBy: p.AdmittedBy, FormerIDs: p.FormerIDs, Claimable: p.Claimable(),
+	}, nil
+}
+
+// account returns the account that the path names.
+func (a api) account(r *http.Request) (*directory.Account, error) {
+	return directory.ByUsername(a.Store.View(r.Context()), r.PathValue("username"))
+}
+
+func (a api) listUsers(w http.ResponseWriter, r *http.Request) error {
+	return a.writeUsers(w, r, a.Directory.List, r.URL.Query().Get("q"))
+}
+
+// accountPager returns a page of the accounts that a name selects.
+type accountPager func(ctx context.Context, name, after string, limit int) ([]*directory.Account, string, error)
+
+func (a api) writeUsers(w http.ResponseWriter, r *http.Request, pager accountPager, name string) error {
+	size, err := pageSize(r)
+	if err != nil {
+		return err
+	}
+	accounts, next, err := pager(r.Context(), name, r.URL.Query().Get("after"), size)
+	if err != nil {
+		return err
+	}
+	page := Page[User]{Items: make([]User, len(accounts)), Next: next}
+	for i, account := range accounts {
+		if page.Items[i], err = a.viewUser(r, account); err != nil {
+			return err
+		}
+	}
+	return web.JSON(w, http.StatusOK, page)
+}
+
+func (a api) createUser(w http.ResponseWriter, r *http.Request) error {
+	var body NewUser
+	if err := web.ReadStrictJSON(r, &body); err != nil {
+		return err
+	}
+	account, err := a.CreateAccount(r.Context(), body.Username, func(tx *store.Tx, draft *directory.Account) error {
+		return body.Apply(a.Directory, tx, draft)
+	})
+	if err != nil {
+		return err
+	}
+	user, err := a.viewUser(r, account)
+	if err != nil {
+		return err
+	}
+	return created(w, r, user.Username, user)
+}
+
+func (a api) showUser(w http.ResponseWriter, r *http.Request) error {
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	return a.writeUser(w, r, account)
+}
+
+func (a api) changeUser(w http.ResponseWriter, r *http.Request) error {
+	var change UserChange
+	if err := web.ReadStrictJSON(r, &change); err != nil {
+		return err
+	}
+	account, err := a.ChangeAccount(r.Context(), r.PathValue("username"), func(tx *store.Tx, account *directory.Account) error {
+		return change.Apply(a.Directory, tx, account)
+	})
+	if err != nil {
+		return err
+	}
+	return a.writeUser(w, r, account)
+}
+
+func (a api) writeUser(w http.ResponseWriter, r *http.Request, account *directory.Account) error {
+	user, err := a.viewUser(r, account)
+	if err != nil {
+		return err
+	}
+	return web.JSON(w, http.StatusOK, user)
+}
+
+func (a api) deleteUser(w http.ResponseWriter, r *http.Request) error {
+	return noContent(w, a.DeleteAccount(r.Context(), r.PathValue("username")))
+}
+
+func (a api) createLink(w http.ResponseWriter, r *http.Request) error {
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	url, err := a.SignInLink(r.Context(), account)
+	if err != nil {
+		return err
+	}
+	return web.JSON(w, http.StatusCreated, Link{URL: url})
+}
+
+func (a api) unlinkIdentity(w http.ResponseWriter, r *http.Request) error {
+	return noContent(w, a.UnlinkIdentity(r.Context(), r.PathValue("username"), r.PathValue("provider")))
+}

@@ -1,0 +1,107 @@
+package claim
+
+import (
+	"net/http"
+
+	"github.com/postern-auth/postern/handlers/sessions"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/claim"
+	"github.com/postern-auth/postern/internal/directory"
+)
+
+type requestView struct {
+	RequestID         string        `json:"requestId"`
+	Type              string        `json:"type"`
+	ClaimedSlug       string        `json:"claimedSlug"`
+	ClaimedPersonID   *string       `json:"claimedPersonId"`
+	RequesterLogin    string        `json:"requesterGithubLogin"`
+	RequesterPersonID *string       `json:"requesterPersonId"`
+	Evidence          string        `json:"evidence"`
+	SubmittedAt       web.Timestamp `json:"submittedAt"`
+	// A login means little without these two, where there are several providers.
+	RequesterProvider string  `json:"requesterProvider"`
+	RequesterEmail    *string `json:"requesterEmail"`
+}
+
+type decisionView struct {
+	RequestID string `json:"requestId"`
+	Status    string `json:"status"`
+	// Self gives an approval its person.
+	*sessions.Self
+}
+
+func (h handler) staff(r *http.Request) (*directory.Person, error) {
+	caller, err := h.SessionCaller(r)
+	if err != nil {
+		return nil, err
+	}
+	if !caller.Person.ReviewsClaims() {
+		return nil, web.Refuse(http.StatusForbidden, "", "This needs the role "+directory.RoleStaff+".")
+	}
+	return caller.Person, nil
+}
+
+func (h handler) serveQueue(w http.ResponseWriter, r *http.Request) error {
+	if _, err := h.staff(r); err != nil {
+		return err
+	}
+	queue, err := h.Claims.Queue(r.Context())
+	if err != nil {
+		return err
+	}
+	views := make([]requestView, len(queue))
+	for i, e := range queue {
+		views[i] = requestView{
+			RequestID: e.ID, Type: e.Type(), ClaimedSlug: e.Username, ClaimedPersonID: idOf(e.Claimed),
+			RequesterLogin: e.Identity.Login, RequesterPersonID: idOf(e.Requester), RequesterProvider: e.Identity.Provider,
+			RequesterEmail: web.Nullable(e.Email), Evidence: e.Evidence, SubmittedAt: web.Timestamp(e.SubmittedAt),
+		}
+	}
+	return web.Succeed(w, http.StatusOK, views)
+}
+
+func idOf(account *directory.Account) *string {
+	if account == nil {
+		return nil
+	}
+	return &account.ID
+}
+
+func (h handler) serveApprove(w http.ResponseWriter, r *http.Request) error {
+	entry, err := h.review(r, claim.Approved, h.ApproveClaim)
+	if err != nil {
+		return err
+	}
+	person, err := h.Directory.Describe(r.Context(), entry.Claimed)
+	if err != nil {
+		return err
+	}
+	return web.Succeed(w, http.StatusOK, decisionView{RequestID: entry.ID, Status: claim.Approved, Self: new(sessions.SelfOf(person))})
+}
+
+func (h handler) serveDeny(w http.ResponseWriter, r *http.Request) error {
+	entry, err := h.review(r, claim.Denied, h.Claims.Deny)
+	if err != nil {
+		return err
+	}
+	return web.Succeed(w, http.StatusOK, decisionView{RequestID: entry.ID, Status: claim.Denied})
+}
+
+func (h handler) review(r *http.Request, status string, decide claim.Decider) (claim.Entry, error) {
+	reviewer, err := h.staff(r)
+	if err != nil {
+		return claim.Entry{}, err
+	}
+	var body struct {
+		Reason string `json:"reason"`
+	}
+	if err := web.ReadJSON(r, &body); err != nil {
+		return claim.Entry{}, err
+	}
+	entry, err := decide(r.Context(), claim.Review{RequestID: r.PathValue("id"), Reviewer: reviewer, Reason: body.Reason})
+	if err == nil {
+		h.Audit.Record(r.Context(), audit.Entry{Action: audit.AdminChange, Actor: reviewer.Username, Target: "claim of " + entry.Username, Detail: status})
+	}
+	return entry, err
+}

@@ -1,0 +1,70 @@
+package extauth
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/client"
+	"github.com/postern-auth/postern/internal/directory"
+)
+
+type authorizeRequest struct {
+	ClientID    *string `json:"clientId"`
+	RedirectURI *string `json:"redirectUri"`
+	// State is echoed if it is present, even when empty.
+	State *string `json:"state"`
+}
+
+type authorization struct {
+	RedirectTo string `json:"redirectTo"`
+}
+
+func (h handler) serveAuthorize(w http.ResponseWriter, r *http.Request) error {
+	caller, err := h.caller(r)
+	if err != nil {
+		return err
+	}
+	if caller.Credential == access.ExternalToken {
+		return fmt.Errorf("%w: a client's token cannot approve a client", access.ErrRefused)
+	}
+	var body authorizeRequest
+	switch err := web.ReadJSON(r, &body); {
+	case err != nil:
+		return err
+	case body.ClientID == nil:
+		return invalidField("clientId: a string is required")
+	case body.RedirectURI == nil:
+		return invalidField("redirectUri: a string is required")
+	}
+	c, err := h.clientAt(r, *body.ClientID, *body.RedirectURI)
+	if err != nil {
+		return err
+	}
+	target, err := h.approve(r, c, caller.Person, body.State)
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, goodAuthorize, authorization{RedirectTo: target})
+}
+
+// approve issues a code, and returns the URL that takes it to the client.
+func (h handler) approve(r *http.Request, c *client.Client, person *directory.Person, state *string) (string, error) {
+	code, err := h.Grants.IssueExternalCode(r.Context(), c, person)
+	if err != nil {
+		return "", err
+	}
+	h.Audit.Record(r.Context(), audit.Entry{Action: audit.Granted, Actor: person.Username, Target: c.ID})
+	return callback(c, url.Values{"code": {code}}, state), nil
+}
+
+// callback returns the URL that takes an answer to the client.
+func callback(c *client.Client, answer url.Values, state *string) string {
+	if state != nil {
+		answer.Set("state", *state)
+	}
+	return web.SetQuery(c.RedirectURIs[0], answer)
+}

@@ -1,0 +1,48 @@
+package extauth
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/postern-auth/postern/internal/client"
+)
+
+type publicClient struct {
+	ID          string `json:"id"`
+	Name        string `json:"name"`
+	RedirectURI string `json:"redirectUri"`
+}
+
+func viewClient(c *client.Client) publicClient {
+	return publicClient{ID: c.ID, Name: c.DisplayName(), RedirectURI: c.RedirectURIs[0]}
+}
+
+func (h handler) serveClient(w http.ResponseWriter, r *http.Request) error {
+	c, err := h.client(r, r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, goodClient, viewClient(c))
+}
+
+// client returns an external client. To this surface no other kind exists.
+func (h handler) client(r *http.Request, id string) (*client.Client, error) {
+	c, err := h.Clients.Get(h.Store.View(r.Context()), id)
+	switch {
+	case errors.Is(err, client.ErrNoClient):
+		return nil, rejected(err)
+	case err == nil && c.Profile != client.External:
+		return nil, rejected(fmt.Errorf("client %s has profile %s, not external", c.ID, c.Profile))
+	}
+	return c, err
+}
+
+// clientAt returns an external client, if the redirect URI is its own.
+func (h handler) clientAt(r *http.Request, id, redirectURI string) (*client.Client, error) {
+	c, err := h.client(r, id)
+	if err == nil && !c.AcceptsRedirect(redirectURI) {
+		return nil, rejected(fmt.Errorf("the redirect URI is not byte for byte that of client %s", c.ID))
+	}
+	return c, err
+}

@@ -1,0 +1,52 @@
+package extauth
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/grant"
+)
+
+type tokenRequest struct {
+	ClientID     *string `json:"clientId"`
+	ClientSecret *string `json:"clientSecret"`
+	Code         string  `json:"code"`
+}
+
+type tokenResponse struct {
+	AccessToken string `json:"accessToken"`
+	TokenType   string `json:"tokenType"`
+}
+
+func (h handler) serveToken(w http.ResponseWriter, r *http.Request) error {
+	var body tokenRequest
+	switch err := web.ReadJSON(r, &body); {
+	case err != nil:
+		return err
+	case body.Code == "":
+		return rejected(errors.New("the code is missing"))
+	case body.ClientID == nil:
+		return invalidField("clientId: a string is required")
+	case body.ClientSecret == nil:
+		return invalidField("clientSecret: a string is required")
+	}
+	c, err := h.client(r, *body.ClientID)
+	if err != nil {
+		return err
+	}
+	// Before the code is touched, so that whoever only saw it cannot spend it.
+	if known, err := h.Authenticates(r, c, *body.ClientSecret); !known {
+		return cmp.Or(err, rejected(fmt.Errorf("the secret is not that of client %s", c.ID)))
+	}
+	text, err := h.Grants.RedeemExternal(r.Context(), c, body.Code)
+	if errors.Is(err, grant.ErrInvalid) {
+		return rejected(errors.New("the code is unknown, expired, used, withdrawn or another client's"))
+	}
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, goodExchange, tokenResponse{AccessToken: text, TokenType: "bearer"})
+}

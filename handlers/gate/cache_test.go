@@ -1,0 +1,185 @@
+package gate
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/postern-auth/postern/internal/allow"
+	"github.com/postern-auth/postern/internal/grant"
+	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/store/storetest"
+)
+
+// holdNextRead stops the next store read just after it has its values.
+func (f *fixture) holdNextRead() (held, release chan struct{}) {
+	held, release = make(chan struct{}), make(chan struct{})
+	pause := func() {
+		close(held)
+		<-release
+	}
+	f.backend.afterRead.Store(&pause)
+	return held, release
+}
+
+func waitForLoaders(t *testing.T, count int) {
+	storetest.Eventually(t, "the requests wait for the check", func() bool {
+		stacks := make([]byte, 1<<20)
+		return strings.Count(string(stacks[:runtime.Stack(stacks, true)]), "(*Cache).load(") >= count
+	})
+}
+
+func warmFixture(t *testing.T, cacheSize int) *fixture {
+	f := newFixture(t, cacheSize, Options{})
+	first, _ := f.token(grant.PersonalToken{})
+	f.expect(http.StatusOK, "Authorization", first)
+	return f
+}
+
+func TestSimultaneousFirstRequestsShareOneRead(t *testing.T) {
+	f := warmFixture(t, 0)
+	token, _ := f.token(grant.PersonalToken{})
+	before := f.backend.reads.Load()
+	_, release := f.holdNextRead()
+	var requests sync.WaitGroup
+	for range 50 {
+		requests.Go(func() { f.expect(http.StatusOK, "Authorization", token) })
+	}
+	waitForLoaders(t, 50)
+	close(release)
+	requests.Wait()
+	if reads := f.backend.reads.Load() - before; reads != 1 {
+		t.Errorf("%d reads", reads)
+	}
+}
+
+func TestNobodyJoinsACheckThatBeganBeforeARevocation(t *testing.T) {
+	f := warmFixture(t, 0)
+	token, id := f.token(grant.PersonalToken{})
+	held, release := f.holdNextRead()
+	var requests sync.WaitGroup
+	requests.Go(func() { f.expect(http.StatusOK, "Authorization", token) })
+	<-held
+	must(t, f.site.Grants.EndPersonal(t.Context(), f.account.ID, id))
+	requests.Go(func() { f.expect(http.StatusUnauthorized, "Authorization", token) })
+	waitForLoaders(t, 2)
+	close(release)
+	requests.Wait()
+	f.expect(http.StatusUnauthorized, "Authorization", token)
+}
+
+func TestACachedCredentialExpires(t *testing.T) {
+	f := warmFixture(t, 0)
+	token, _ := f.token(grant.PersonalToken{ExpiresAt: f.clock.Now().Add(time.Hour)})
+	cookie := f.cookie()
+	for _, want := range []int{http.StatusOK, http.StatusUnauthorized} {
+		f.expect(want, "Authorization", token)
+		f.expect(want, "Cookie", cookie)
+		f.clock.Advance(time.Hour + time.Second)
+	}
+}
+
+func TestJunkNeitherEvictsNorGrowsNorReads(t *testing.T) {
+	f := warmFixture(t, 1)
+	good, _ := f.token(grant.PersonalToken{})
+	f.expect(http.StatusOK, "Authorization", good)
+	before := f.backend.reads.Load()
+	for range 500 {
+		f.expect(http.StatusUnauthorized, "Authorization", good[:len(good)-43]+secret.New())
+		f.expect(http.StatusUnauthorized, "Cookie", "__Host-postern_gate="+secret.New())
+	}
+	f.expect(http.StatusOK, "Authorization", good)
+	stats := f.cache.Stats()
+	if reads := f.backend.reads.Load() - before; reads > 0 || stats.Entries != 1 || stats.Hits != 1 || stats.Decisions["unauthenticated"] != 1000 {
+		t.Errorf("%d reads, and %+v", reads, stats)
+	}
+}
+
+func TestTheTableIsBoundedAndKeepsWhatIsInUse(t *testing.T) {
+	const size, busy = 4000, 400
+	table, alive := newTable(size), func(*identity) bool { return false }
+	put := func(i int, seen int64, groups string) {
+		id := newIdentity(allow.User, &[fieldCount]string{fieldGroups: groups}, time.Time{})
+		id.seen.Store(seen)
+		table.put(digestOf(fmt.Sprint(i)), id, alive)
+	}
+	for i := range busy {
+		put(i, 1<<40, "")
+	}
+	for i := busy; i < 5*size; i++ {
+		put(i, int64(i), "")
+	}
+	kept := 0
+	for i := range busy {
+		if table.get(digestOf(fmt.Sprint(i))) != nil {
+			kept++
+		}
+	}
+	if table.size() != size || kept < busy*95/100 {
+		t.Errorf("%d entries, of which %d busy ones", table.size(), kept)
+	}
+	for i := range size {
+		put(-i, 1<<41, strings.Repeat("g", 9*weightUnit))
+	}
+	if table.size() > size/8 {
+		t.Errorf("%d large entries", table.size())
+	}
+}
+
+func TestTheTableAgreesWithAMap(t *testing.T) {
+	random, table, model := rand.New(rand.NewPCG(3, 4)), newTable(1000), map[digest]*identity{}
+	// Few home slots, on both sides of the table's end, make for long runs that wrap.
+	keyOf := func(i uint64) digest { return digest{i%16 - 8, i} }
+	for range 5000 {
+		if key := keyOf(random.Uint64N(100)); random.IntN(2) == 0 {
+			model[key] = new(identity)
+			table.put(key, model[key], func(*identity) bool { return false })
+		} else {
+			delete(model, key)
+			table.remove(key)
+		}
+		for i := range uint64(100) {
+			if table.get(keyOf(i)) != model[keyOf(i)] || table.size() != len(model) {
+				t.Fatalf("entry %d, or the size, differs", i)
+			}
+		}
+	}
+}
+
+func TestOneGatesYesCountsAtNoOther(t *testing.T) {
+	f := newFixture(t, 0, Options{})
+	token, _ := f.token(grant.PersonalToken{})
+	for i := range 140 {
+		opts := Options{RequireMFA: i%2 == 1}
+		g, err := New(f.cache, opts, Surroundings{Placement: func() Placement { return Placement{} }})
+		must(t, err)
+		for range 2 {
+			if _, passed := g.Check(httptest.NewRecorder(), request("Authorization", token)); passed == opts.RequireMFA {
+				t.Fatalf("gate %d: passed %t", i, passed)
+			}
+		}
+	}
+}
+
+func TestAnAssertionIsReusedThenRenewed(t *testing.T) {
+	f := newFixture(t, 0, Options{Assertion: true})
+	token, _ := f.token(grant.PersonalToken{})
+	assertion := func() string {
+		r := request("Authorization", token)
+		f.Check(nil, r)
+		return r.Header.Get(assertionHeader)
+	}
+	first := assertion()
+	f.clock.Advance(2 * time.Second)
+	second := assertion()
+	f.clock.Advance(assertionReuse)
+	if first == "" || second != first || assertion() == first {
+		t.Error("the assertion must stay the same for a while, and then change")
+	}
+}

@@ -1,0 +1,57 @@
+package oauth
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/client"
+	"github.com/postern-auth/postern/internal/grant"
+)
+
+type deviceResponse struct {
+	DeviceCode  string `json:"device_code"`
+	UserCode    string `json:"user_code"`
+	URI         string `json:"verification_uri"`
+	CompleteURI string `json:"verification_uri_complete"`
+	ExpiresIn   int64  `json:"expires_in"`
+	Interval    int64  `json:"interval"`
+}
+
+// serveDeviceStart is RFC 8628 §3.1.
+func (h handler) serveDeviceStart(w http.ResponseWriter, r *http.Request) error {
+	params, err := readBody(r)
+	if err != nil {
+		return err
+	}
+	c, err := h.authenticate(w, r, params)
+	if err != nil {
+		return err
+	}
+	if err := requireGrant(c, client.GrantDevice); err != nil {
+		return err
+	}
+	wanted, err := readWish(c, params)
+	if err != nil {
+		return err
+	}
+	deviceCode, userCode, err := h.Grants.StartDevice(r.Context(), grant.Device{
+		ClientID: c.ID, Scopes: wanted.scopes, Resources: wanted.resources, Address: h.Host.ClientAddress(r),
+	})
+	if err != nil {
+		return err
+	}
+	return web.JSON(w, http.StatusOK, deviceResponse{
+		DeviceCode: deviceCode, UserCode: userCode,
+		URI: h.URL(devicePagePath), CompleteURI: h.URL(devicePagePath + "?user_code=" + userCode),
+		ExpiresIn: int64(grant.DeviceLifetime.Seconds()), Interval: int64(grant.DeviceInterval.Seconds()),
+	})
+}
+
+// handleDeviceGrant is RFC 8628 §3.4.
+func (h handler) handleDeviceGrant(r *http.Request, req grant.Request, params url.Values) (*grant.Issued, error) {
+	if err := require(params, "device_code"); err != nil {
+		return nil, err
+	}
+	return h.Grants.PollDevice(r.Context(), req, params.Get("device_code"))
+}

@@ -1,0 +1,53 @@
+// Package oauth serves OAuth 2.0 and OpenID Connect.
+package oauth
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/postern-auth/postern/handlers/web"
+)
+
+const (
+	authorizePath   = "/oauth/authorize"
+	consentPath     = "/oauth/consent"
+	selectPath      = "/oauth/select-account"
+	tokenPath       = "/oauth/token" //nolint:gosec // a path
+	revokePath      = "/oauth/revoke"
+	introspectPath  = "/oauth/introspect"
+	userinfoPath    = "/oauth/userinfo"
+	logoutPath      = "/oauth/logout"
+	deviceStartPath = "/oauth/device_authorization"
+	devicePagePath  = "/oauth/device"
+	registerPath    = "/oauth/register"
+	jwksPath        = "/.well-known/jwks.json"
+)
+
+type handler struct{ *web.Site }
+
+// Routes returns the surface's routes.
+func Routes(site *web.Site) []web.Route {
+	h, page := handler{site}, site.ErrorPage
+	get, post := http.MethodGet, http.MethodPost
+	return slices.Concat(
+		[]web.Route{
+			{Method: get, Path: authorizePath, Serve: h.serveAuthorize, Errors: site.PageOr(writeError), Secret: true},
+			{Method: post, Path: authorizePath, Serve: h.serveAuthorize, Errors: site.PageOr(writeError), Secret: true, CrossSite: true},
+			{Method: post, Path: consentPath, Serve: h.serveConsent, Errors: page, Secret: true},
+			{Method: post, Path: selectPath, Serve: h.serveSelect, Errors: page, Secret: true},
+			{Method: get, Path: logoutPath, Serve: h.serveLogout, Errors: page, Secret: true, Unlimited: true},
+			{Method: post, Path: logoutPath, Serve: h.serveLogout, Errors: page, Secret: true, Unlimited: true, CrossSite: true},
+			{Method: get, Path: devicePagePath, Serve: site.SignedIn(h.showDevice), Errors: page, Secret: true},
+			{Method: post, Path: devicePagePath, Serve: site.SignedIn(h.decideDevice), Errors: page},
+			{Method: post, Path: introspectPath, Serve: h.serveIntrospect, Errors: writeError, CrossSite: true, ReadOnly: true, Relayed: true},
+		},
+		forAnyOrigin(web.Route{Path: tokenPath, Serve: h.serveToken, Relayed: true}, post),
+		forAnyOrigin(web.Route{Path: revokePath, Serve: h.serveRevoke, Unlimited: true}, post),
+		forAnyOrigin(web.Route{Path: registerPath, Serve: h.serveRegister, MaxBody: maxRegistration}, post),
+		forAnyOrigin(web.Route{Path: deviceStartPath, Serve: h.serveDeviceStart}, post),
+		forAnyOrigin(web.Route{Path: userinfoPath, Serve: h.serveUserinfo, ReadOnly: true, Relayed: true}, get, post),
+		forAnyOrigin(web.Route{Path: "/.well-known/openid-configuration", Serve: h.serveDiscovery}, get),
+		forAnyOrigin(web.Route{Path: "/.well-known/oauth-authorization-server", Serve: h.serveDiscovery}, get),
+		forAnyOrigin(web.Route{Path: jwksPath, Serve: h.serveJWKS}, get),
+	)
+}

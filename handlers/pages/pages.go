@@ -1,0 +1,149 @@
+// Package pages renders Postern's HTML from embedded templates.
+//
+// A page is a file in templates/ that defines "title" and "main", and may define
+// "width" as "wide". Files that start with "_" are shared by all pages. Styles
+// and scripts are inlined, so a gate can show a page on any origin, and the
+// content security policy admits them by hash.
+package pages
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"embed"
+	"encoding/base64"
+	"fmt"
+	"html/template"
+	"io/fs"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+)
+
+//go:embed templates/* styles messages scripts
+var files embed.FS
+
+// Renderer writes pages.
+type Renderer struct {
+	name     string
+	logo     template.URL
+	messages *catalog
+	style    template.CSS
+	policy   string
+	// parsed holds templates by language and name, parsed at first use.
+	parsed sync.Map
+}
+
+// New returns a renderer.
+func New(brand Brand) (*Renderer, error) {
+	messages, err := loadCatalog()
+	if err != nil {
+		return nil, err
+	}
+	styles, err := readAll("styles/*.css")
+	if err != nil {
+		return nil, err
+	}
+	scripts, err := readAll("scripts/*.js")
+	if err != nil {
+		return nil, err
+	}
+	accent, err := brand.style()
+	if err != nil {
+		return nil, err
+	}
+	logo, err := brand.logoURL()
+	if err != nil {
+		return nil, err
+	}
+	style := strings.Join(styles, "") + accent
+	policy := fmt.Sprintf("default-src 'none'; style-src %s; script-src %s; img-src data:; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+		hashSources(style), hashSources(scripts...))
+	return &Renderer{name: brand.Name, logo: logo, messages: messages, style: template.CSS(style), policy: policy}, nil //nolint:gosec // embedded
+}
+
+// Name returns the site's name.
+func (p *Renderer) Name() string { return p.name }
+
+type frame struct {
+	Logo     template.URL
+	Language string
+	Style    template.CSS
+	Page     any
+}
+
+// Render writes a page. Its template sees data as dot.
+func (p *Renderer) Render(w http.ResponseWriter, r *http.Request, status int, name string, data any) error {
+	language := p.messages.choose(r)
+	page, err := p.template(language, name)
+	if err != nil {
+		return err
+	}
+	var body bytes.Buffer
+	if err := page.ExecuteTemplate(&body, "layout", frame{Logo: p.logo, Language: language, Style: p.style, Page: data}); err != nil {
+		return err
+	}
+	header := w.Header()
+	header.Set("Content-Type", "text/html; charset=utf-8")
+	header.Set("Content-Language", language)
+	header.Set("Cache-Control", "no-store")
+	header.Set("Content-Security-Policy", p.policy)
+	header.Set("X-Frame-Options", "DENY")
+	header.Set("X-Content-Type-Options", "nosniff")
+	// Keeps a code in this page's URL out of Referer, yet lets a form send Origin.
+	header.Set("Referrer-Policy", "strict-origin")
+	w.WriteHeader(status)
+	_, _ = w.Write(body.Bytes())
+	return nil
+}
+
+func (p *Renderer) template(language, name string) (*template.Template, error) {
+	key := language + "/" + name
+	cached, _ := p.parsed.Load(key)
+	if page, ok := cached.(*template.Template); ok {
+		return page, nil
+	}
+	page, err := template.New(name).Funcs(template.FuncMap{
+		"t":      func(key string, args ...any) (string, error) { return p.messages.text(language, key, args...) },
+		"known":  p.messages.has,
+		"site":   p.Name,
+		"join":   strings.Join,
+		"when":   func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") },
+		"script": script,
+	}).ParseFS(files, "templates/_*.html", "templates/"+name+".html")
+	if err == nil {
+		p.parsed.Store(key, page)
+	}
+	return page, err
+}
+
+func script(name string) (template.HTML, error) {
+	source, err := files.ReadFile("scripts/" + name + ".js")
+	return template.HTML("<script>" + string(source) + "</script>"), err //nolint:gosec // embedded
+}
+
+func readAll(pattern string) ([]string, error) {
+	names, err := fs.Glob(files, pattern)
+	if err != nil {
+		return nil, err
+	}
+	contents := make([]string, len(names))
+	for i, name := range names {
+		content, err := files.ReadFile(name)
+		if err != nil {
+			return nil, err
+		}
+		contents[i] = string(content)
+	}
+	return contents, nil
+}
+
+func hashSources(contents ...string) string {
+	sources := make([]string, len(contents))
+	for i, content := range contents {
+		// Browsers hash what their parser keeps, whatever line endings the checkout had.
+		sum := sha256.Sum256([]byte(strings.ReplaceAll(content, "\r\n", "\n")))
+		sources[i] = "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+	}
+	return strings.Join(sources, " ")
+}

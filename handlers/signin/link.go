@@ -1,0 +1,82 @@
+package signin
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/core"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/session"
+)
+
+const defaultAdminName = "admin"
+
+type linkPage struct {
+	Token, Username, Error string
+	FirstAdmin             bool
+}
+
+func (h handler) peekLink(r *http.Request, text string) (*directory.Account, error) {
+	account, err := h.PeekLink(r.Context(), text)
+	if errors.Is(err, core.ErrLinkSpent) {
+		h.Audit.Record(r.Context(), audit.Entry{Action: audit.SignInFailed, Target: session.MethodLink, Detail: web.AsError(err).Name()})
+	}
+	return account, err
+}
+
+// showLink spends nothing, so that a chat preview cannot use the link up.
+func (h handler) showLink(w http.ResponseWriter, r *http.Request) error {
+	page := linkPage{Token: r.URL.Query().Get("token"), Username: defaultAdminName}
+	account, err := h.peekLink(r, page.Token)
+	if err != nil {
+		return err
+	}
+	if page.FirstAdmin = account == nil; !page.FirstAdmin {
+		page.Username = account.Username
+	}
+	return h.Pages.Render(w, r, http.StatusOK, "link", page)
+}
+
+func (h handler) spendLink(w http.ResponseWriter, r *http.Request) error {
+	form, err := web.ReadForm(r)
+	if err != nil {
+		return err
+	}
+	page := linkPage{
+		Token:    r.Form.Get("token"),
+		Username: cmp.Or(strings.ToLower(strings.TrimSpace(form.Get("username"))), defaultAdminName),
+	}
+	invited, err := h.peekLink(r, page.Token)
+	if err != nil {
+		return err
+	}
+	page.FirstAdmin = invited == nil
+	account, err := h.SpendLink(r.Context(), page.Token, page.Username)
+	switch {
+	case errors.Is(err, directory.ErrUsernameTaken):
+		page.Error = "taken"
+	case fault.Is(err, fault.Invalid):
+		page.Error = "invalid"
+	case err != nil:
+		return err
+	}
+	if page.Error != "" {
+		return h.Pages.Render(w, r, http.StatusBadRequest, "link", page)
+	}
+	// The account page offers to add a passkey or a provider. The first
+	// administrator is trying the site out, and goes to its front page.
+	login := web.Login{Return: "/account"}
+	if page.FirstAdmin {
+		login.Return = "/"
+	}
+	outcome, err := Complete(h.Site, w, r, directory.Arrival{Account: account}, session.MethodLink, login)
+	if err != nil {
+		return err
+	}
+	return web.Redirect(w, r, outcome.Next)
+}

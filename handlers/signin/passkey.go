@@ -1,0 +1,42 @@
+package signin
+
+import (
+	"net/http"
+
+	"github.com/postern-auth/postern/handlers/factors"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/session"
+)
+
+const passkeyPath = "/login/passkey"
+
+func typedName(text string) string { return directory.Shorten(text, directory.MaxEmailLength) }
+
+func (h handler) servePasskeyOptions(w http.ResponseWriter, r *http.Request) error {
+	return factors.AskPasskey(h.Site, w, r, typedName(r.URL.Query().Get("username")))
+}
+
+func (h handler) servePasskey(w http.ResponseWriter, r *http.Request) error {
+	form, err := web.ReadForm(r)
+	if err != nil {
+		return err
+	}
+	login := web.ReadLogin(r.URL.Query())
+	var outcome Outcome
+	account, err := factors.SpendPasskey(h.Site, r, typedName(form.Get("username")))
+	if err == nil {
+		// The device checked a PIN or a fingerprint, so the passkey is both factors.
+		outcome, err = h.complete(w, r, directory.Arrival{Account: account}, session.Proof{Method: session.MethodPasskey, MFA: true, AuthTime: h.Store.Now()}, login)
+	}
+	if err == nil {
+		return web.Redirect(w, r, outcome.Next)
+	}
+	code, err := factors.Explain(h.Site, r, err)
+	if err != nil {
+		return err
+	}
+	h.Audit.Record(r.Context(), audit.Entry{Action: audit.SignInFailed, Target: session.MethodPasskey, Detail: code})
+	return login.Fail(w, r, code)
+}

@@ -1,0 +1,85 @@
+package signin
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/client"
+	"github.com/postern-auth/postern/internal/provider"
+	"github.com/postern-auth/postern/internal/secret"
+)
+
+// relayPage posts a form onward: by itself, or by its button without JavaScript.
+type relayPage struct {
+	Action string
+	Fields url.Values
+}
+
+func (h handler) startGitHub(w http.ResponseWriter, r *http.Request) error {
+	for _, connection := range h.Providers {
+		if connection.StartPath == r.URL.Path {
+			return h.startFlow(w, r, connection, &flow{Login: web.ReadLogin(r.URL.Query())})
+		}
+	}
+	return web.Refuse(http.StatusNotFound, "", "GitHub sign-in is not configured.")
+}
+
+func (h handler) startNamed(w http.ResponseWriter, r *http.Request, connection *provider.Connection) (err error) {
+	query := r.URL.Query()
+	login := web.ReadLogin(query)
+	if query.Has("client_id") {
+		if login.Return, err = h.authorizationRequest(r, query); err != nil {
+			return err
+		}
+	}
+	return h.startFlow(w, r, connection, &flow{Login: login})
+}
+
+// authorizationRequest is for a client that sends people straight to a provider.
+// Its request goes on to /oauth/authorize afterwards, which applies every rule;
+// the check here only spares the person a sign-in that can lead nowhere.
+func (h handler) authorizationRequest(r *http.Request, query url.Values) (string, error) {
+	asking, err := h.Clients.Resolve(r.Context(), query.Get("client_id"))
+	if err != nil && !errors.Is(err, client.ErrNoClient) {
+		return "", err
+	}
+	if err != nil || query.Has("redirect_uri") && !asking.AcceptsRedirect(query.Get("redirect_uri")) {
+		return "", web.Refuse(http.StatusBadRequest, "invalid_request", "client_id and redirect_uri name no registered client.")
+	}
+	if !query.Has("response_type") {
+		query.Set("response_type", "code")
+	}
+	if query.Has("code_challenge") && !query.Has("code_challenge_method") {
+		query.Set("code_challenge_method", "S256")
+	}
+	if query.Get("prompt") == "login" {
+		query.Del("prompt") // this sign-in is the fresh one
+	}
+	target := web.AppendQuery("/oauth/authorize", query)
+	if len(target) > web.MaxReturnLength {
+		return "", web.Refuse(http.StatusBadRequest, "invalid_request", "The request is too long.")
+	}
+	return target, nil
+}
+
+func (h handler) startFlow(w http.ResponseWriter, r *http.Request, connection *provider.Connection, started *flow) error {
+	started.Provider = connection.Policy.Provider
+	started.Attempt = provider.Attempt{
+		State: secret.New(), Verifier: secret.New(), Nonce: secret.New(), Groups: connection.WantsGroups.Load(),
+		Hint: started.Login.Hint, Fresh: started.Login.Fresh, Locales: started.Login.Locales,
+	}
+	departure, err := connection.Begin(r.Context(), started.Attempt)
+	if err != nil {
+		return h.failFlow(w, r, connection, started, err)
+	}
+	if err := h.SetSignedCookie(w, r, web.CookieOAuthSession, flowJWT, started, flowLifetime); err != nil {
+		return err
+	}
+	h.Cookies().Set(w, web.CookieOAuthState, started.Attempt.State, flowLifetime)
+	if departure.Form != nil {
+		return h.Pages.Render(w, r, http.StatusOK, "relay", relayPage{Action: departure.URL, Fields: departure.Form})
+	}
+	return web.Redirect(w, r, departure.URL)
+}

@@ -1,0 +1,31 @@
+// Package signin serves the ways in and out: the sign-in page, providers,
+// passkeys, one-time links, the second factor and sign-out.
+package signin
+
+import (
+	"net/http"
+
+	"github.com/postern-auth/postern/handlers/factors"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/core"
+)
+
+type handler struct{ *web.Site }
+
+// Routes returns the surface's routes.
+func Routes(site *web.Site) []web.Route {
+	h := handler{site}
+	return append(h.providerRoutes(),
+		web.Route{Method: http.MethodGet, Path: "/login", Serve: h.serveLogin, Errors: site.ErrorPage},
+		web.Route{Method: http.MethodGet, Path: passkeyPath + "/options", Serve: h.servePasskeyOptions, Errors: web.FailPlainly},
+		web.Route{Method: http.MethodPost, Path: passkeyPath, Serve: h.servePasskey, Errors: site.ErrorPage, MaxBody: factors.MaxBody},
+		web.Route{Method: http.MethodGet, Path: secondFactorPath, Serve: h.withCandidate(h.showSecondFactor), Errors: site.ErrorPage},
+		web.Route{Method: http.MethodPost, Path: secondFactorPath, Serve: h.withCandidate(h.serveSecondFactor), Errors: site.ErrorPage, MaxBody: factors.MaxBody},
+		web.Route{Method: http.MethodGet, Path: secondFactorOptionsPath, Serve: h.withCandidate(h.serveSecondFactorOptions), Errors: web.FailPlainly},
+		web.Route{Method: http.MethodPost, Path: secondFactorCancelPath, Serve: h.cancelSecondFactor, Errors: site.ErrorPage},
+		web.Route{Method: http.MethodGet, Path: core.LinkPath, Serve: h.showLink, Errors: site.ErrorPage, Secret: true},
+		web.Route{Method: http.MethodPost, Path: core.LinkPath, Serve: h.spendLink, Errors: site.ErrorPage, Secret: true},
+		web.Route{Method: http.MethodGet, Path: "/logout", Serve: h.showLogout, Errors: site.ErrorPage, Unlimited: true},
+		web.Route{Method: http.MethodPost, Path: "/logout", Serve: h.serveLogout, Errors: site.ErrorPage, Unlimited: true},
+	)
+}

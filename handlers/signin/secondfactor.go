@@ -1,0 +1,116 @@
+package signin
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+
+	"github.com/postern-auth/postern/handlers/factors"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/limit"
+)
+
+const (
+	secondFactorPath        = "/login/second-factor"
+	secondFactorOptionsPath = secondFactorPath + "/options"
+	secondFactorCancelPath  = secondFactorPath + "/cancel"
+)
+
+type secondFactorPage struct {
+	Username, Error string
+	// Action takes the answer, and Cancel leads back to the sign-in page.
+	Action, Cancel string
+	// What the person can answer with.
+	App, Passkey, RecoveryCodes bool
+	// Offer is set for an account that must enrol.
+	Offer *factors.TOTPOffer
+}
+
+func (h handler) showSecondFactor(w http.ResponseWriter, r *http.Request, c *candidate) error {
+	return h.askSecondFactor(w, r, c, http.StatusOK, "")
+}
+
+func (h handler) askSecondFactor(w http.ResponseWriter, r *http.Request, c *candidate, status int, problem string) (err error) {
+	page := secondFactorPage{
+		Username: c.Person.Username, Error: problem, Action: c.login.At(secondFactorPath), Cancel: c.login.At(secondFactorCancelPath),
+		App: c.set.TOTP != nil, RecoveryCodes: len(c.set.RecoveryCodes) > 0,
+		Passkey: h.Factors.PasskeysWork() && (len(c.set.Passkeys) > 0 || !c.set.Any()),
+	}
+	if c.set.Any() {
+		return h.Pages.Render(w, r, status, "second-factor", page)
+	}
+	if page.Offer, err = c.OfferTOTP(w, r); err != nil {
+		return err
+	}
+	return h.Pages.Render(w, r, status, "enrol", page)
+}
+
+func (h handler) serveSecondFactorOptions(w http.ResponseWriter, r *http.Request, c *candidate) error {
+	if c.set.Any() {
+		return factors.AskPasskey(h.Site, w, r, c.Person.Username)
+	}
+	return c.BeginPasskey(w, r)
+}
+
+func (h handler) serveSecondFactor(w http.ResponseWriter, r *http.Request, c *candidate) error {
+	form, err := web.ReadForm(r)
+	if err != nil {
+		return err
+	}
+	var recoveryCodes []string
+	switch passkey := form.Has("credential"); {
+	case c.set.Any() && passkey:
+		_, err = factors.SpendPasskey(h.Site, r, c.Person.Username)
+	case c.set.Any():
+		err = h.spendCode(r, c, cmp.Or(form.Get("code"), form.Get("recovery_code")))
+	case passkey:
+		recoveryCodes, err = c.AddPasskey(w, r, true)
+	default:
+		recoveryCodes, err = c.AddTOTP(w, r)
+	}
+	if err != nil {
+		return h.refuseSecondFactor(w, r, c, err)
+	}
+	if err := h.admit(w, r, c); err != nil {
+		return err
+	}
+	return factors.Proceed(h.Site, w, r, recoveryCodes, c.login.Return)
+}
+
+func (h handler) spendCode(r *http.Request, c *candidate, code string) error {
+	recovery, err := h.Factors.SpendCode(r.Context(), c.Person.ID, code)
+	if recovery && err == nil {
+		h.Audit.Record(r.Context(), audit.Entry{Action: audit.AccountChanged, Actor: c.Person.Username, Target: "recovery_codes", Detail: "used"})
+	}
+	return err
+}
+
+// refuseSecondFactor asks again. It does so even once the attempts at a code
+// are used up, since a passkey or a recovery code may still work.
+func (h handler) refuseSecondFactor(w http.ResponseWriter, r *http.Request, c *candidate, refusal error) error {
+	code, err := factors.Explain(h.Site, r, refusal)
+	if _, limited := errors.AsType[*limit.ExceededError](err); !limited && err != nil {
+		return err
+	}
+	code = cmp.Or(code, "too_many_codes")
+	h.Audit.Record(r.Context(), audit.Entry{Action: audit.SignInFailed, Actor: c.Person.Username, Target: "second_factor", Detail: code})
+	if err == nil {
+		return h.askSecondFactor(w, r, c, web.AsError(refusal).Status, code)
+	}
+	var unwritten error
+	h.WriteError(w, r, func(w http.ResponseWriter, r *http.Request, e *web.Error) {
+		unwritten = h.askSecondFactor(w, r, c, e.Status, code)
+	}, err)
+	return unwritten
+}
+
+func (h handler) cancelSecondFactor(w http.ResponseWriter, r *http.Request) error {
+	if err := h.DropPending(w, r); err != nil {
+		return err
+	}
+	h.Cookies().Clear(w, r, web.CookieCeremony)
+	login := web.ReadLogin(r.URL.Query())
+	login.Fresh = true
+	return login.Start(w, r)
+}

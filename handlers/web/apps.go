@@ -1,0 +1,9 @@
+package web
+
+import "github.com/postern-auth/postern/internal/allow"
+
+// App is a gated site that people can open.
+type App struct {
+	Name, URL string
+	Allow     *allow.Rules
+}

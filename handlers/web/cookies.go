@@ -1,0 +1,163 @@
+package web
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// The portal's cookies, without their prefix.
+const (
+	CookieSession      = "session"
+	CookieRefresh      = "refresh"
+	CookieOAuthState   = "oauth_state"
+	CookieOAuthSession = "oauth_session"
+	CookieClaim        = "claim"
+	// CookieAccounts lists the browser's other signed-in accounts.
+	CookieAccounts = "accounts"
+	// CookiePending holds a sign-in that still needs its second factor.
+	CookiePending = "pending"
+	// CookieCeremony holds a passkey challenge or an enrolment under way.
+	CookieCeremony = "ceremony"
+	// CookieArrived shows that a sign-in has just finished, to detect a lost session cookie.
+	CookieArrived = "arrived"
+	// CookieRounds counts the codes just issued for one gate, to detect a loop.
+	CookieRounds = "rounds"
+)
+
+// A gate's cookies, without their prefix and port.
+const (
+	CookieGate = "gate"
+	CookieFlow = "flow"
+)
+
+var (
+	portalCookies = []string{
+		CookieSession, CookieRefresh, CookieOAuthState, CookieOAuthSession, CookieClaim,
+		CookieAccounts, CookiePending, CookieCeremony, CookieArrived, CookieRounds,
+	}
+	gateCookies = []string{CookieGate, CookieFlow}
+)
+
+const (
+	securePrefix = "__Host-postern"
+	plainPrefix  = "postern"
+	// A long value is split, since browsers drop a cookie over 4096 bytes.
+	chunkSize = 3800
+	maxChunks = 5
+)
+
+// Cookies names and writes Postern's cookies at one origin. All are host-only,
+// HttpOnly and SameSite=Lax.
+type Cookies struct {
+	prefix string
+	secure bool
+}
+
+// CookiesAt returns the cookies of an origin. An empty prefix means the default.
+func CookiesAt(origin *url.URL, prefix string) Cookies {
+	secure := origin.Scheme == "https"
+	switch {
+	case prefix != "":
+	case secure:
+		prefix = securePrefix
+	default:
+		prefix = plainPrefix
+	}
+	return Cookies{prefix: prefix, secure: secure}
+}
+
+// Name returns a cookie's full name.
+func (c Cookies) Name(cookie string) string { return c.prefix + "_" + cookie }
+
+func (c Cookies) chunkName(cookie string, i int) string {
+	if i == 0 {
+		return c.Name(cookie)
+	}
+	return c.Name(cookie) + "_" + strconv.Itoa(i)
+}
+
+// Get returns a cookie's value, or nothing.
+func (c Cookies) Get(r *http.Request, cookie string) string {
+	var value string
+	for i := range maxChunks {
+		chunk, err := r.Cookie(c.chunkName(cookie, i))
+		if err != nil {
+			break
+		}
+		if value += chunk.Value; len(chunk.Value) < chunkSize {
+			break
+		}
+	}
+	return value
+}
+
+// Set writes a cookie. A last chunk is always short, so leftovers are never read.
+func (c Cookies) Set(w http.ResponseWriter, cookie, value string, lifetime time.Duration) {
+	for i := 0; i*chunkSize <= len(value); i++ {
+		c.write(w, c.chunkName(cookie, i), value[i*chunkSize:min(len(value), (i+1)*chunkSize)], max(1, int(lifetime.Round(time.Second).Seconds())))
+	}
+}
+
+// Clear removes cookies.
+func (c Cookies) Clear(w http.ResponseWriter, r *http.Request, cookies ...string) {
+	for _, cookie := range cookies {
+		for i := range maxChunks {
+			if _, err := r.Cookie(c.chunkName(cookie, i)); i == 0 || err == nil {
+				c.write(w, c.chunkName(cookie, i), "", -1)
+			}
+		}
+	}
+}
+
+func (c Cookies) write(w http.ResponseWriter, name, value string, maxAge int) {
+	http.SetCookie(w, &http.Cookie{ //nolint:gosec // Secure is off only on plain HTTP, where it would lose the cookie
+		Name: name, Value: value, Path: "/", MaxAge: maxAge,
+		Secure: c.secure, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+	})
+}
+
+// IsPortalCookie reports whether a name is one of the portal's own.
+func IsPortalCookie(name, prefix string) bool { return isAmong(portalCookies, name, prefix) }
+
+// IsPosternCookie reports whether a name is the portal's or any gate's.
+func IsPosternCookie(name, prefix string) bool {
+	return isAmong(portalCookies, name, prefix) || isAmong(gateCookies, name, prefix)
+}
+
+// isAmong knows the default prefixes of both schemes, since cookies ignore
+// scheme and port. It leaves alone an app's cookie that only shares the prefix.
+func isAmong(cookies []string, name, prefix string) bool {
+	rest, found := strings.CutPrefix(name, prefix)
+	if prefix == "" {
+		rest, found = strings.CutPrefix(strings.TrimPrefix(name, "__Host-"), plainPrefix)
+	}
+	return found && strings.HasPrefix(rest, "_") && slices.Contains(cookies, strings.TrimRight(rest[1:], "_0123456789"))
+}
+
+// RemoveCookies drops the cookies that match from a request, and leaves the
+// bytes of the others alone.
+func RemoveCookies(header http.Header, match func(name string) bool) {
+	var kept []string
+	removed := false
+	for _, line := range header["Cookie"] {
+		for pair := range strings.SplitSeq(line, ";") {
+			pair = strings.TrimSpace(pair)
+			if name, _, _ := strings.Cut(pair, "="); match(strings.TrimSpace(name)) {
+				removed = true
+			} else if pair != "" {
+				kept = append(kept, pair)
+			}
+		}
+	}
+	switch {
+	case !removed:
+	case len(kept) == 0:
+		delete(header, "Cookie")
+	default:
+		header["Cookie"] = []string{strings.Join(kept, "; ")}
+	}
+}

@@ -1,0 +1,84 @@
+package web
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/postern-auth/postern/internal/directory"
+)
+
+// MaxReturnLength is the longest address that a sign-in can return to.
+const MaxReturnLength = 12 << 10
+
+var errReturnTooLong = Refuse(http.StatusBadRequest, "", "The address is too long to return to after signing in.")
+
+// Login is what a sign-in must achieve, and where it goes afterwards. It travels
+// in URLs, so it only steers the pages: whoever needs a fresh sign-in, a second
+// factor or an organization checks the session when the browser is back.
+type Login struct {
+	// Return is a path on the portal.
+	Return string `json:"return,omitempty"`
+	// Fresh asks a signed-in person to sign in again, as themselves or another.
+	Fresh bool `json:"fresh,omitempty"`
+	// SecondFactor asks for one, and for enrolment where the account has none.
+	SecondFactor bool   `json:"mfa,omitempty"`
+	Hint         string `json:"hint,omitempty"`
+	// Organization is a slug.
+	Organization string `json:"org,omitempty"`
+	Locales      string `json:"locales,omitempty"`
+}
+
+// ReadLogin reads what [Login.At] wrote. It takes "next" for "return" too.
+func ReadLogin(query url.Values) Login {
+	text := func(name string) string { return directory.Shorten(query.Get(name), directory.MaxEmailLength) }
+	return Login{
+		Return: SafeReturn(cmp.Or(query.Get("return"), query.Get("next"))),
+		Fresh:  query.Get("prompt") == "login", SecondFactor: query.Get("mfa") == "1",
+		Hint: text("login_hint"), Organization: text("org"), Locales: text("ui_locales"),
+	}
+}
+
+// At returns a path with the login in its query.
+func (l Login) At(path string) string {
+	query := url.Values{}
+	set := func(name, value string, wanted bool) {
+		if wanted && value != "" {
+			query.Set(name, value)
+		}
+	}
+	set("return", l.Return, l.Return != "/")
+	set("prompt", "login", l.Fresh)
+	set("mfa", "1", l.SecondFactor)
+	set("login_hint", l.Hint, true)
+	set("org", l.Organization, true)
+	set("ui_locales", l.Locales, true)
+	return AppendQuery(path, query)
+}
+
+// Start sends the browser to the sign-in page.
+func (l Login) Start(w http.ResponseWriter, r *http.Request) error {
+	if len(l.Return) > MaxReturnLength {
+		return errReturnTooLong
+	}
+	return Redirect(w, r, l.At("/login"))
+}
+
+// Fail sends the browser to the sign-in page, which explains the code.
+func (l Login) Fail(w http.ResponseWriter, r *http.Request, code string) error {
+	return Redirect(w, r, l.At("/login?error="+url.QueryEscape(code)))
+}
+
+// SafeReturn returns target if it is a path that no browser could resolve to
+// another origin, and otherwise "/".
+func SafeReturn(target string) string {
+	path, _, _ := strings.Cut(target, "?")
+	decoded, err := url.PathUnescape(path)
+	unsafe := func(r rune) bool { return r < ' ' || r == 0x7f }
+	if err != nil || len(target) > MaxReturnLength || !strings.HasPrefix(path, "/") || strings.HasPrefix(decoded, "//") ||
+		strings.Contains(decoded, `\`) || strings.ContainsFunc(decoded+target, unsafe) {
+		return "/"
+	}
+	return target
+}
