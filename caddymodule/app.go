@@ -1,0 +1,161 @@
+// Package caddymodule plugs Postern into Caddy: the postern app, its HTTP
+// handlers, the admin endpoint and the commands. Import it for its effects.
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/url"
+	"reflect"
+	"sync"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/postern-auth/postern/handlers/admin"
+	"github.com/postern-auth/postern/handlers/gate"
+	"github.com/postern-auth/postern/handlers/pages"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/core"
+)
+
+const appID = "postern"
+
+func init() { caddy.RegisterModule(new(App)) }
+
+// App is the identity provider that the portal and the gates share.
+type App struct {
+	Config
+
+	ctx   caddy.Context
+	log   *slog.Logger
+	pages *pages.Renderer
+	// site is nil where there is no issuer, which is enough for the handlers
+	// that need no accounts.
+	site  *web.Site
+	store *storeLease
+	cache *gate.Cache
+	admin *web.Router
+	// routes says where each gate stands. It is complete once all apps are provisioned.
+	routes func() *routeMap
+
+	stop       context.CancelFunc
+	background sync.WaitGroup
+}
+
+// CaddyModule returns the Caddy module information.
+func (*App) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: appID, New: func() caddy.Module { return new(App) }}
+}
+
+// Provision checks the config and wires the model. It opens nothing, since
+// `caddy validate` runs it beside a live server.
+func (a *App) Provision(ctx caddy.Context) (err error) {
+	a.ctx, a.log = ctx, ctx.Slogger()
+	a.routes = sync.OnceValue(func() *routeMap { return mapRoutes(ctx) })
+	if a.pages, err = a.newPages(); err != nil {
+		return err
+	}
+	if err := ctx.GetMetricsRegistry().Register(gateCollector{a}); err != nil {
+		return err
+	}
+	if reflect.ValueOf(a.Config).IsZero() {
+		return nil
+	}
+	settings, origin, err := a.settings(fromEnvironment)
+	if err != nil {
+		return err
+	}
+	if settings.Webhooks.Bus, err = newEventBus(ctx); err != nil {
+		return err
+	}
+	if a.store, settings.Secret, err = leaseStore(a.Store, a.Secret, a.log); err != nil {
+		return err
+	}
+	a.wire(settings, origin)
+	return a.registerMetrics(ctx.GetMetricsRegistry())
+}
+
+func (a *App) wire(settings core.Settings, origin *url.URL) {
+	a.site = &web.Site{
+		Core: core.New(a.store.Store, settings, a.log),
+		Host: caddyHost{}, Pages: a.pages, Origin: origin, CookiePrefix: a.CookiePrefix, Apps: a.gatedApps, Observe: observeRequest,
+	}
+	a.cache = gate.NewCache(a.site, a.CacheSize)
+	a.admin = web.NewRouter(a.site, admin.LocalRoutes(a.site))
+}
+
+// Start opens the store and begins the background work.
+func (a *App) Start() error {
+	a.routes().warn(a.log)
+	if a.site == nil {
+		return nil
+	}
+	if err := a.store.check(a.ctx, a.site.Keyring); err != nil {
+		return err
+	}
+	for _, connection := range a.site.Providers {
+		a.log.Info("register this callback URL with the provider", "provider", connection.Policy.Provider, "url", a.site.URL(connection.CallbackPath))
+	}
+	var ctx context.Context
+	ctx, a.stop = context.WithCancel(context.Background())
+	a.background.Go(func() { a.site.Run(ctx) })
+	a.background.Go(func() { a.offerFirstAdmin(ctx) })
+	return nil
+}
+
+// offerFirstAdmin logs the only secret that Postern ever logs. It keeps trying,
+// since Redis may come up after Caddy.
+func (a *App) offerFirstAdmin(ctx context.Context) {
+	for {
+		link, err := a.site.FirstAdminLink(ctx)
+		if err == nil {
+			if link != "" {
+				a.log.Warn("there is no administrator yet; open this link within 15 minutes to create one", "link", link)
+			}
+			return
+		}
+		select {
+		case <-time.After(time.Second):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Stop ends the background work. Requests may still be running.
+func (a *App) Stop() error {
+	if a.stop != nil {
+		a.stop()
+		a.background.Wait()
+	}
+	return nil
+}
+
+// Cleanup gives back the store, if this config took it.
+func (a *App) Cleanup() error { return errors.Join(a.Stop(), a.store.release()) }
+
+// appFor returns the config's app, which may have no issuer.
+func appFor(ctx caddy.Context) (*App, error) {
+	loaded, err := ctx.App(appID)
+	if err != nil {
+		return nil, err
+	}
+	app, ok := loaded.(*App)
+	if !ok {
+		return nil, fmt.Errorf("the %s app has the unexpected type %T", appID, loaded)
+	}
+	return app, nil
+}
+
+func errNoIssuer(directive string) error {
+	return fmt.Errorf("%s needs the global option `postern { issuer <url> }` (in JSON, the postern app)", directive)
+}
+
+var (
+	_ caddy.App          = (*App)(nil)
+	_ caddy.Provisioner  = (*App)(nil)
+	_ caddy.CleanerUpper = (*App)(nil)
+)

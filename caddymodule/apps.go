@@ -1,0 +1,25 @@
+package caddymodule
+
+import (
+	"slices"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/address"
+)
+
+// gatedApps lists each host that a gate stands at, by the first origin that names it.
+func (a *App) gatedApps() []web.App {
+	var apps []web.App
+	for gate, origins := range a.routes().origins {
+		listed := map[string]bool{}
+		resolved, _ := resolveGateOptions(fromEnvironment, gate.Options) // checked at load
+		for _, text := range slices.Concat(resolved.Origins, origins) {
+			// A wildcard is no address to open.
+			if origin, err := address.ParseOrigin(text); err == nil && !listed[origin.Hostname()] {
+				listed[origin.Hostname()] = true
+				apps = append(apps, web.App{Name: origin.Hostname(), URL: origin.String() + "/", Allow: &gate.Allow})
+			}
+		}
+	}
+	return apps
+}

@@ -1,0 +1,114 @@
+package caddymodule
+
+import (
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+func init() {
+	httpcaddyfile.RegisterGlobalOption(appID, parseGlobalOption)
+	// Those placed before one anchor run in the order of these lines.
+	registerDirective[Portal]("postern_portal")
+	registerDirective[Gate]("postern_gate")
+	registerDirective[ForwardAuth]("postern_forward_auth")
+	registerDirective[WebhookReceiver]("postern_webhook")
+}
+
+type directive[T any] interface {
+	*T
+	caddyfile.Unmarshaler
+	caddyhttp.MiddlewareHandler
+}
+
+func registerDirective[T any, D directive[T]](name string) {
+	httpcaddyfile.RegisterHandlerDirective(name, func(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+		handler := D(new(T))
+		return handler, handler.UnmarshalCaddyfile(h.Dispenser)
+	})
+	httpcaddyfile.RegisterDirectiveOrder(name, httpcaddyfile.Before, "basic_auth")
+}
+
+func parseGlobalOption(d *caddyfile.Dispenser, previous any) (any, error) {
+	var config Config
+	if err := config.UnmarshalCaddyfile(d); err != nil {
+		return nil, err
+	}
+	if previous != nil {
+		return nil, d.Err("the postern option is given twice; merge the two blocks")
+	}
+	return httpcaddyfile.App{Name: appID, Value: caddyconfig.JSON(config, nil)}, nil
+}
+
+// UnmarshalCaddyfile reads the global option.
+//
+//	postern {
+//		issuer <url>
+//		name <text>
+//		logo <file>
+//		color "#rrggbb"
+//		store file|redis <dir|url>
+//		secret <value>
+//		cookie_prefix <text>
+//		cache_size <credentials>
+//		lifetimes {
+//			code|access_token|refresh_token|session|session_max|audit <duration>
+//		}
+//		rate_limit off|{ … }
+//		provider <name> [<type>] { … }
+//		client <id> { … }
+//		unknown_clients { … }
+//		signing_keys { … }
+//		webhook <url> { … }
+//		allow_private_webhooks
+//	}
+func (c *Config) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
+	d.Next()
+	start := d.Token()
+	err := options{
+		"issuer":          c.parseIssuer,
+		"name":            one(&c.Name),
+		"logo":            one(&c.Logo),
+		"color":           one(&c.Color),
+		"store":           c.parseStore,
+		"secret":          one(&c.Secret),
+		"cookie_prefix":   one(&c.CookiePrefix),
+		"cache_size":      count(&c.CacheSize),
+		"lifetimes":       c.Lifetimes.parse,
+		"rate_limit":      c.RateLimit.parse,
+		"provider":        c.parseProvider,
+		"client":          c.parseClient,
+		"unknown_clients": c.parseUnknownClients,
+		"signing_keys":    c.SigningKeys.parse,
+		"webhook":         c.parseWebhook,
+
+		"allow_private_webhooks": flag(&c.AllowPrivateWebhooks),
+	}.parse(d, "postern")
+	if err != nil {
+		return err
+	}
+	if _, _, err = c.settings(whileParsing); err == nil {
+		_, err = planStore(whileParsing, c.Store, c.Secret)
+	}
+	return atLine(start, err)
+}
+
+func (c *Config) parseIssuer(d *caddyfile.Dispenser) error {
+	if err := one(&c.Issuer)(d); err != nil {
+		return err
+	}
+	_, _, err := resolveIssuer(whileParsing, c.Issuer)
+	return atLine(d.Token(), err)
+}
+
+func (l *Lifetimes) parse(d *caddyfile.Dispenser) error {
+	return options{
+		"code":          duration(&l.Code),
+		"access_token":  duration(&l.AccessToken),
+		"refresh_token": duration(&l.RefreshToken),
+		"session":       duration(&l.Session),
+		"session_max":   duration(&l.SessionMax),
+		"audit":         duration(&l.Audit),
+	}.parse(d, "lifetimes")
+}

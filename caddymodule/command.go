@@ -1,0 +1,181 @@
+package caddymodule
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	caddycmd "github.com/caddyserver/caddy/v2/cmd"
+	"github.com/spf13/cobra"
+
+	"github.com/postern-auth/postern/handlers/admin"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/directory"
+)
+
+// nouns lists the commands below `caddy postern`. A noun's file adds itself.
+var nouns []func() *cobra.Command
+
+func init() {
+	caddycmd.RegisterCommand(caddycmd.Command{
+		Name:  "postern",
+		Usage: "<noun> <verb> [--address <admin>] [--json]",
+		Short: "Administers Postern in a running Caddy",
+		Long:  "Administers Postern through the admin endpoint of a running Caddy.",
+		CobraFunc: func(root *cobra.Command) {
+			root.PersistentFlags().String("address", "", "Caddy's admin endpoint, if it is not the default")
+			root.PersistentFlags().Bool("json", false, "Print the API's reply as JSON")
+			for _, noun := range nouns {
+				root.AddCommand(noun())
+			}
+			requireVerb(root)
+		},
+	})
+}
+
+// noun groups verbs.
+func noun(name, short string, verbs ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short}
+	cmd.AddCommand(verbs...)
+	requireVerb(cmd)
+	return cmd
+}
+
+// requireVerb makes a mistyped verb fail, where cobra would print help and succeed.
+func requireVerb(cmd *cobra.Command) {
+	cmd.Args = cobra.NoArgs
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+}
+
+// verb makes a command that takes one argument for each <word> in usage.
+func verb(usage, short string, run func(c cli, args []string) error) *cobra.Command {
+	return &cobra.Command{
+		Use: usage, Short: short, Args: cobra.ExactArgs(strings.Count(usage, "<")),
+		RunE: func(cmd *cobra.Command, args []string) error { return run(cli{cmd}, args) },
+	}
+}
+
+// cli is one run of a command.
+type cli struct{ *cobra.Command }
+
+// send calls the API. The caller closes the reply's body.
+func (c cli) send(method, path string, body io.Reader) (*http.Response, error) {
+	given, _ := c.Flags().GetString("address")
+	address, err := caddycmd.DetermineAdminAPIAddress(given, nil, "", "")
+	if err != nil {
+		return nil, err
+	}
+	response, err := caddycmd.AdminAPIRequest(address, method, admin.LocalPrefix+path, nil, body)
+	if err == nil {
+		return response, nil
+	}
+	// Caddy puts the reply's body into the error's text.
+	var refusal web.PlainError
+	if _, reply, found := strings.Cut(err.Error(), "{"); found && json.Unmarshal([]byte("{"+reply), &refusal) == nil {
+		return nil, errors.New(refusal.Error)
+	}
+	return nil, fmt.Errorf("%w (is Caddy running, with its admin endpoint at %s? --address names another)", err, address)
+}
+
+// call sends body as JSON, unless it is nil, and decodes the reply.
+func call[Reply any](c cli, method, path string, body any) (reply Reply, err error) {
+	var encoded []byte
+	if body != nil {
+		if encoded, err = json.Marshal(body); err != nil {
+			return reply, err
+		}
+	}
+	response, err := c.send(method, path, bytes.NewReader(encoded))
+	if err != nil {
+		return reply, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode == http.StatusNoContent {
+		return reply, nil
+	}
+	return reply, json.NewDecoder(response.Body).Decode(&reply)
+}
+
+// callAndPrint prints the reply as JSON, or as the rows that describe gives.
+func callAndPrint[Reply any](c cli, method, path string, body any, describe func(Reply) [][]string) error {
+	reply, err := call[Reply](c, method, path, body)
+	if err != nil {
+		return err
+	}
+	return c.print(reply, describe(reply))
+}
+
+// remove deletes something and says so.
+func (c cli) remove(path, what string) error {
+	return callAndPrint(c, http.MethodDelete, path, nil, func(struct{}) [][]string { return [][]string{{"Removed " + what}} })
+}
+
+// listAndPrint prints every page of a list, one row an item.
+func listAndPrint[Item any](c cli, path string, query url.Values, header []string, row func(Item) []string) error {
+	items, rows := []Item{}, [][]string{header}
+	query.Set("limit", "1000")
+	for {
+		page, err := call[admin.Page[Item]](c, http.MethodGet, web.AppendQuery(path, query), nil)
+		if err != nil {
+			return err
+		}
+		for _, item := range page.Items {
+			items, rows = append(items, item), append(rows, row(item))
+		}
+		if page.Next == "" {
+			return c.print(items, rows)
+		}
+		query.Set("after", page.Next)
+	}
+}
+
+func (c cli) print(reply any, rows [][]string) error {
+	if asJSON, _ := c.Flags().GetBool("json"); asJSON {
+		encoder := json.NewEncoder(c.OutOrStdout())
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		return encoder.Encode(reply)
+	}
+	table := tabwriter.NewWriter(c.OutOrStdout(), 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for i, cell := range row {
+			row[i] = directory.CleanText(cell) // no tabs, and no terminal escapes
+		}
+		if _, err := fmt.Fprintln(table, strings.Join(row, "\t")); err != nil {
+			return err
+		}
+	}
+	return table.Flush()
+}
+
+// given returns a flag's value, or nil if the command line left it out.
+func given[T any](c cli, name string, get func(string) (T, error)) *T {
+	if !c.Flags().Changed(name) {
+		return nil
+	}
+	value, _ := get(name)
+	return &value
+}
+
+// refuseEmpty is for a flag that narrows something. Given empty, as by an unset
+// shell variable, it must not count as left out.
+func (c cli) refuseEmpty(name string) error {
+	if value := c.Flags().Lookup(name); value.Changed && strings.Trim(value.Value.String(), "[]") == "" {
+		return fmt.Errorf("--%s is empty; give a value, or leave the flag out", name)
+	}
+	return nil
+}
+
+func formatTime(t time.Time) string {
+	if t.IsZero() {
+		return "never"
+	}
+	return t.UTC().Format(time.RFC3339)
+}

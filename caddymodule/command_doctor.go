@@ -1,0 +1,36 @@
+package caddymodule
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"github.com/postern-auth/postern/handlers/admin"
+	"github.com/postern-auth/postern/internal/doctor"
+)
+
+func init() {
+	nouns = append(nouns, func() *cobra.Command {
+		return verb("doctor", "Checks the issuer, store, clock, providers and webhooks", runDoctor)
+	})
+}
+
+func runDoctor(c cli, _ []string) error {
+	report, err := call[admin.Page[doctor.Finding]](c, http.MethodGet, "/doctor", nil)
+	if err != nil {
+		return err
+	}
+	var rows [][]string
+	var verdict error
+	for _, finding := range report.Items {
+		rows = append(rows, []string{finding.Status, finding.Check, finding.Detail})
+		if finding.Fix != "" {
+			rows = append(rows, []string{"", "", "Fix: " + finding.Fix})
+		}
+		if finding.Status == doctor.Failed {
+			verdict = errors.New("a check failed")
+		}
+	}
+	return errors.Join(c.print(report.Items, rows), verdict)
+}

@@ -1,0 +1,145 @@
+package caddymodule
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/spf13/cobra"
+
+	"github.com/postern-auth/postern/handlers/admin"
+)
+
+func init() { nouns = append(nouns, userCommands) }
+
+func userCommands() *cobra.Command {
+	list := verb("list", "Lists accounts", listUsers)
+	list.Flags().String("search", "", "Only usernames that start with this, or emails if it holds an @")
+
+	token := verb("token <username>", "Makes a personal token", createToken)
+	token.Flags().String("name", "", "What the token is for")
+	token.Flags().StringSlice("scopes", nil, "Scopes: admin, solves, or an app's own")
+	token.Flags().StringSlice("origins", nil, "The only origins where it works")
+	token.Flags().String("expires", "", "How long it lasts, like 90d (default: no expiry)")
+
+	return noun("user", "Manages accounts",
+		withUserFlags(verb("add <username>", "Creates an account", func(c cli, args []string) error {
+			return callAndPrint(c, http.MethodPost, "/users", admin.NewUser{Username: args[0], UserChange: userChange(c)}, describeUser)
+		})),
+		list,
+		verb("show <username>", "Shows an account", func(c cli, args []string) error {
+			return callAndPrint(c, http.MethodGet, admin.Path("users", args[0]), nil, describeUser)
+		}),
+		withUserFlags(verb("set <username>", "Changes an account", func(c cli, args []string) error {
+			return changeUser(c, args[0], userChange(c))
+		})),
+		verb("link <username>", "Makes a one-time sign-in link", func(c cli, args []string) error {
+			return callAndPrint(c, http.MethodPost, admin.Path("users", args[0], "links"), nil, func(l admin.Link) [][]string { return [][]string{{l.URL}} })
+		}),
+		token,
+		importCommand(),
+		verb("ban <username>", "Bans an account, and ends its sessions and tokens", func(c cli, args []string) error {
+			return changeUser(c, args[0], admin.UserChange{Banned: new(true)})
+		}),
+		verb("unban <username>", "Lets a banned account sign in again", func(c cli, args []string) error {
+			return changeUser(c, args[0], admin.UserChange{Banned: new(false)})
+		}),
+		verb("unsuspend <username>", "Lifts a suspension, and frees the account from its sign-up rule", func(c cli, args []string) error {
+			return changeUser(c, args[0], admin.UserChange{Suspended: new(false)})
+		}),
+		verb("unlink <username> <provider>", "Removes an account's identity at a provider", func(c cli, args []string) error {
+			return c.remove(admin.Path("users", args[0], "identities", args[1]), args[1]+" from "+args[0])
+		}),
+		verb("reset-factors <username>", "Removes an account's passkeys and second factor, and ends its sessions", func(c cli, args []string) error {
+			return c.remove(admin.Path("users", args[0], "factors"), "the factors of "+args[0])
+		}),
+		verb("rm <username>", "Deletes an account; its username is never reused", func(c cli, args []string) error {
+			return c.remove(admin.Path("users", args[0]), args[0])
+		}),
+	)
+}
+
+func withUserFlags(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().String("email", "", "Email address, which counts as verified")
+	cmd.Flags().String("name", "", "Display name")
+	cmd.Flags().String("given-name", "", "Given name")
+	cmd.Flags().String("family-name", "", "Family name")
+	cmd.Flags().Bool("newsletter", false, "Set the newsletter flag")
+	cmd.Flags().String("organization", "", "The slug of its organization")
+	cmd.Flags().StringSlice("roles", nil, "All direct roles, with commas")
+	cmd.Flags().StringSlice("groups", nil, "All groups, with commas")
+	cmd.Flags().Bool("hidden", false, "Keep the account from taking first blood")
+	return cmd
+}
+
+func userChange(c cli) admin.UserChange {
+	flags := c.Flags()
+	return admin.UserChange{
+		Email: given(c, "email", flags.GetString), Name: given(c, "name", flags.GetString),
+		GivenName: given(c, "given-name", flags.GetString), FamilyName: given(c, "family-name", flags.GetString),
+		Newsletter: given(c, "newsletter", flags.GetBool),
+		Roles:      given(c, "roles", flags.GetStringSlice), Groups: given(c, "groups", flags.GetStringSlice),
+		Organization: given(c, "organization", flags.GetString), Hidden: given(c, "hidden", flags.GetBool),
+	}
+}
+
+func changeUser(c cli, username string, change admin.UserChange) error {
+	return callAndPrint(c, http.MethodPatch, admin.Path("users", username), change, describeUser)
+}
+
+func listUsers(c cli, _ []string) error {
+	search, _ := c.Flags().GetString("search")
+	return printUsers(c, "/users", url.Values{"q": {search}})
+}
+
+func printUsers(c cli, path string, query url.Values) error {
+	return listAndPrint(c, path, query, []string{"USERNAME", "EMAIL", "NAME", "ROLES", "STATE"}, func(u admin.User) []string {
+		return []string{u.Username, u.Email, u.Name, strings.Join(u.EffectiveRoles, ","), userState(u)}
+	})
+}
+
+func createToken(c cli, args []string) error {
+	if err := c.refuseEmpty("origins"); err != nil {
+		return err
+	}
+	var body admin.NewToken
+	body.Name, _ = c.Flags().GetString("name")
+	body.Scopes, _ = c.Flags().GetStringSlice("scopes")
+	body.Origins, _ = c.Flags().GetStringSlice("origins")
+	if text := given(c, "expires", c.Flags().GetString); text != nil {
+		lifetime, err := caddy.ParseDuration(*text)
+		if err != nil {
+			return fmt.Errorf("--expires: %q is not a duration like 12h or 90d", *text)
+		}
+		body.ExpiresAt = time.Now().Add(lifetime)
+	}
+	return callAndPrint(c, http.MethodPost, admin.Path("users", args[0], "tokens"), body, func(t admin.Token) [][]string { return [][]string{{t.Token}} })
+}
+
+func describeUser(u admin.User) [][]string {
+	groups, providers := slices.Clone(u.Groups), []string{}
+	for _, identity := range u.Identities {
+		groups, providers = append(groups, identity.Groups...), append(providers, identity.Provider)
+	}
+	return [][]string{
+		{"Username", u.Username}, {"Id", u.ID}, {"Email", u.Email}, {"Name", u.Name}, {"Organization", u.Organization},
+		{"Roles", strings.Join(u.EffectiveRoles, ", ")}, {"Groups", strings.Join(groups, ", ")}, {"Providers", strings.Join(providers, ", ")},
+		{"State", userState(u)}, {"Last sign-in", formatTime(u.LastSignInAt)},
+	}
+}
+
+func userState(u admin.User) string {
+	switch {
+	case u.Banned:
+		return "banned"
+	case u.Suspended:
+		return "suspended"
+	case u.Claimable:
+		return "invited"
+	}
+	return "active"
+}

@@ -1,0 +1,143 @@
+package caddymodule
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/postern-auth/postern/handlers/gate"
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/core"
+)
+
+func init() {
+	caddy.RegisterModule(new(Gate))
+	caddy.RegisterModule(new(ForwardAuth))
+}
+
+// Gate lets a request through only with a good cookie or bearer token, and
+// sends the app identity headers. It sets the placeholders {http.auth.user.*}:
+// kind, id, username, email, name, groups, roles, org, client and scope.
+type Gate struct {
+	gate.Options
+
+	app  *App
+	gate *gate.Gate
+}
+
+// CaddyModule returns the Caddy module information.
+func (*Gate) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "http.handlers.postern_gate", New: func() caddy.Module { return new(Gate) }}
+}
+
+// UnmarshalCaddyfile reads the directive. See parseGateOptions for its grammar.
+func (g *Gate) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
+	return parseGateOptions(d, &g.Options)
+}
+
+// Provision checks the options and builds the gate.
+func (g *Gate) Provision(ctx caddy.Context) (err error) {
+	if g.app, err = appFor(ctx); err != nil {
+		return err
+	}
+	g.gate, err = g.app.newGate("postern_gate", g.Options, func() gate.Placement { return g.app.routes().placement(g) })
+	return err
+}
+
+// Cleanup gives `caddy validate` the warnings that a start would log. It starts
+// nothing, and no earlier hook sees all the routes.
+func (g *Gate) Cleanup() error {
+	if g.gate != nil {
+		g.app.routes().warn(g.app.log)
+	}
+	return nil
+}
+
+// ServeHTTP implements [caddyhttp.MiddlewareHandler].
+func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	replacer := replacerOf(r)
+	pass, ok := g.gate.Check(w, r)
+	defer pass.End()
+	replacer.Map(pass.Placeholder)
+	if !ok {
+		return nil
+	}
+	return next.ServeHTTP(pass.Writer(w), r)
+}
+
+// ForwardAuth is a gate for another proxy, such as nginx or Traefik, which asks
+// it about each request. It answers every request itself.
+type ForwardAuth struct {
+	gate.Options
+
+	gate *gate.Gate
+}
+
+// CaddyModule returns the Caddy module information.
+func (*ForwardAuth) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "http.handlers.postern_forward_auth", New: func() caddy.Module { return new(ForwardAuth) }}
+}
+
+// UnmarshalCaddyfile reads the directive. See parseGateOptions for its grammar.
+func (f *ForwardAuth) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
+	return parseGateOptions(d, &f.Options)
+}
+
+// Provision checks the options and builds the gate.
+func (f *ForwardAuth) Provision(ctx caddy.Context) error {
+	app, err := appFor(ctx)
+	if err != nil {
+		return err
+	}
+	// This site's address is not the apps', so only `origins` names theirs.
+	f.gate, err = app.newGate("postern_forward_auth", f.Options, func() gate.Placement { return gate.Placement{} })
+	return err
+}
+
+// ServeHTTP implements [caddyhttp.MiddlewareHandler].
+func (f *ForwardAuth) ServeHTTP(w http.ResponseWriter, r *http.Request, _ caddyhttp.Handler) error {
+	replacerOf(r).Map(f.gate.Forward(w, r).Placeholder)
+	return nil
+}
+
+func replacerOf(r *http.Request) *caddy.Replacer {
+	if replacer, ok := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
+		return replacer
+	}
+	return caddy.NewEmptyReplacer()
+}
+
+func (a *App) newGate(directive string, configured gate.Options, placement func() gate.Placement) (*gate.Gate, error) {
+	if a.site == nil && len(configured.Trust) == 0 {
+		return nil, errors.Join(errNoIssuer(directive), errors.New("to accept only another issuer's tokens, add `trust <issuer>`"))
+	}
+	if a.cache == nil {
+		a.cache = gate.NewCache(&web.Site{Core: &core.Core{Log: a.log}, Host: caddyHost{}, Pages: a.pages}, 0)
+	}
+	opts, err := resolveGateOptions(fromEnvironment, configured)
+	if err != nil {
+		return nil, err
+	}
+	return gate.New(a.cache, opts, gate.Surroundings{Placement: placement, Current: runningCache})
+}
+
+func runningCache() *gate.Cache {
+	loaded, _ := caddy.ActiveContext().AppIfConfigured(appID)
+	if app, ok := loaded.(*App); ok {
+		return app.cache
+	}
+	return nil
+}
+
+var (
+	_ caddy.Provisioner           = (*Gate)(nil)
+	_ caddy.CleanerUpper          = (*Gate)(nil)
+	_ caddyhttp.MiddlewareHandler = (*Gate)(nil)
+	_ caddyfile.Unmarshaler       = (*Gate)(nil)
+	_ caddy.Provisioner           = (*ForwardAuth)(nil)
+	_ caddyhttp.MiddlewareHandler = (*ForwardAuth)(nil)
+	_ caddyfile.Unmarshaler       = (*ForwardAuth)(nil)
+)

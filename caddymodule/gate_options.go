@@ -1,0 +1,165 @@
+package caddymodule
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+
+	"github.com/postern-auth/postern/handlers/gate"
+	"github.com/postern-auth/postern/internal/trust"
+)
+
+// parseGateOptions reads a gate's block.
+//
+//	postern_gate|postern_forward_auth [<matcher>] {
+//		allow role|group|user|email|domain|org|service <value…>
+//		require mfa
+//		require scope <scope…>
+//		scope_covers <broad> <narrow…>
+//		clients <id…>
+//		external_clients
+//		resource <url>
+//		trust <issuer> { … }
+//		public <path…>
+//		preflight
+//		header <Name> <field>
+//		assertion
+//		forward_token
+//		origins <url…>
+//	}
+func parseGateOptions(d *caddyfile.Dispenser, o *gate.Options) error {
+	d.Next()
+	words := options{
+		"allow":            allowLine(&o.Allow),
+		"require":          requireLine(o),
+		"scope_covers":     scopeCoversLine(o),
+		"clients":          many(&o.Clients),
+		"external_clients": flag(&o.ExternalClients),
+		"resource":         one(&o.Resource),
+		"trust":            trustBlock(&o.Trust),
+		"public":           many(&o.Public),
+		"preflight":        flag(&o.Preflight),
+		"header":           headerLine(o),
+		"assertion":        flag(&o.Assertion),
+		"forward_token":    flag(&o.ForwardToken),
+		"origins":          many(&o.Origins),
+	}
+	// Checking after every line finds the one that is at fault.
+	for word, parse := range words {
+		words[word] = func(d *caddyfile.Dispenser) error {
+			line := d.Token()
+			if err := parse(d); err != nil {
+				return err
+			}
+			resolved, err := resolveGateOptions(whileParsing, *o)
+			if err == nil {
+				err = resolved.Verify()
+			}
+			return atLine(line, err)
+		}
+	}
+	return words.parse(d, d.Val())
+}
+
+func requireLine(o *gate.Options) option {
+	return func(d *caddyfile.Dispenser) error {
+		const usage = "mfa` or `require scope <scope…>"
+		args, err := arguments(d, 1, unlimited, usage)
+		switch {
+		case err != nil:
+			return err
+		case args[0] == "mfa" && len(args) == 1:
+			o.RequireMFA = true
+		case args[0] == "scope" && len(args) > 1:
+			o.RequireScopes = append(o.RequireScopes, args[1:]...)
+		default:
+			return d.Errf("write it as `require %s`", usage)
+		}
+		return nil
+	}
+}
+
+func scopeCoversLine(o *gate.Options) option {
+	return func(d *caddyfile.Dispenser) error {
+		args, err := arguments(d, 2, unlimited, "<broad> <narrow…>")
+		if err != nil {
+			return err
+		}
+		if o.ScopeCovers == nil {
+			o.ScopeCovers = map[string][]string{}
+		}
+		o.ScopeCovers[args[0]] = append(o.ScopeCovers[args[0]], args[1:]...)
+		return nil
+	}
+}
+
+func headerLine(o *gate.Options) option {
+	return func(d *caddyfile.Dispenser) error {
+		args, err := arguments(d, 2, 2, "<Name> <field>")
+		if err != nil {
+			return err
+		}
+		for name := range o.Headers {
+			if strings.EqualFold(name, args[0]) {
+				return d.Errf("header %s is given twice", args[0])
+			}
+		}
+		if o.Headers == nil {
+			o.Headers = map[string]string{}
+		}
+		o.Headers[args[0]] = args[1]
+		return nil
+	}
+}
+
+// trustBlock reads another issuer.
+//
+//	trust <issuer> {
+//		audience <audience…>
+//		jwks_url <url>
+//		name <prefix>
+//		claim username|email|name|groups|roles <claim>
+//	}
+func trustBlock(all *[]trust.Config) option {
+	return func(d *caddyfile.Dispenser) error {
+		args, err := arguments(d, 1, 1, "<issuer> { audience <audience…> }")
+		if err != nil {
+			return err
+		}
+		c := trust.Config{Issuer: args[0]}
+		err = options{
+			"audience": many(&c.Audience), "jwks_url": one(&c.KeysURL), "name": one(&c.Name), "claim": claimLine(&c.Claims),
+		}.parse(d, "trust")
+		*all = append(*all, c)
+		return err
+	}
+}
+
+func claimLine(m *trust.Mapping) option {
+	return func(d *caddyfile.Dispenser) error {
+		const usage = "username|email|name|groups|roles <claim>"
+		args, err := arguments(d, 2, 2, usage)
+		if err != nil {
+			return err
+		}
+		target := map[string]*string{"username": &m.Username, "email": &m.Email, "name": &m.Name, "groups": &m.Groups, "roles": &m.Roles}[args[0]]
+		if target == nil || *target != "" {
+			return d.Errf("write it as `claim %s`, once for each field", usage)
+		}
+		*target = args[1]
+		return nil
+	}
+}
+
+// resolveGateOptions returns a copy with {env.X} and {file.X} expanded in URLs, client ids and audiences.
+func resolveGateOptions(values resolver, o gate.Options) (gate.Options, error) {
+	e := expander{values: values}
+	o.Resource, o.Origins, o.Clients = e.one("resource", o.Resource), e.all("origins", o.Origins), e.all("clients", o.Clients)
+	o.Trust = slices.Clone(o.Trust)
+	for i := range o.Trust {
+		c := &o.Trust[i]
+		c.Issuer, c.KeysURL, c.Audience = e.one("trust", c.Issuer), e.one("jwks_url", c.KeysURL), e.all("audience", c.Audience)
+	}
+	return o, e.err
+}

@@ -1,0 +1,76 @@
+package caddymodule
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+)
+
+// resolver says what to do with {env.X} and {file.X}.
+type resolver int
+
+const (
+	// fromEnvironment expands them, as the server does.
+	fromEnvironment resolver = iota
+	// whileParsing lets the Caddyfile parser run the same checks, to name the
+	// line, though its environment may not be the server's.
+	whileParsing
+)
+
+// errNotYetKnown stops a check that needs a placeholder's value.
+var errNotYetKnown = errors.New("the value is not known until the config is loaded")
+
+// Only these are expanded, so that a literal secret may hold braces.
+var placeholder = regexp.MustCompile(`\{(?:env|file)\.[^{}]+\}`)
+
+// text expands a value. A placeholder that comes out empty is an error.
+func (v resolver) text(option, configured string) (string, error) {
+	if v == whileParsing && placeholder.MatchString(configured) {
+		return "", errNotYetKnown
+	}
+	var failure error
+	expanded := placeholder.ReplaceAllStringFunc(configured, func(name string) string {
+		value, _ := caddy.NewReplacer().ReplaceOrErr(name, true, true)
+		// An editor may have added a byte-order mark or line endings.
+		if value = strings.TrimSpace(strings.TrimPrefix(value, "\ufeff")); value == "" {
+			failure = fmt.Errorf("%s: %s is empty or cannot be read; set it where Caddy runs", option, name)
+		} else if strings.ContainsRune(value, 0) {
+			failure = fmt.Errorf("%s: %s is not UTF-8 text; save it as UTF-8", option, name)
+		}
+		return value
+	})
+	return expanded, failure
+}
+
+// secret is text for a value that no check needs to see, beyond its length.
+func (v resolver) secret(option, configured string) (string, error) {
+	if v == whileParsing && placeholder.MatchString(configured) {
+		return strings.Repeat("x", minSecretLength), nil
+	}
+	return v.text(option, configured)
+}
+
+// expander expands several values, and keeps the first error.
+type expander struct {
+	values resolver
+	err    error
+}
+
+func (e *expander) one(option, configured string) string {
+	expanded, err := e.values.text(option, configured)
+	e.err = cmp.Or(e.err, err)
+	return expanded
+}
+
+func (e *expander) all(option string, configured []string) []string {
+	expanded := slices.Clone(configured)
+	for i, text := range expanded {
+		expanded[i] = e.one(option, text)
+	}
+	return expanded
+}
