@@ -1,0 +1,113 @@
+package oauth
+
+import (
+	"bufio"
+	"bytes"
+	"crypto"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	h "github.com/postern-auth/postern/integration/harness"
+)
+
+const (
+	exchangesPerRound = 1000
+	// connections keeps the cores busy while some exchanges wait for the store.
+	connections       = 100
+	benchmarkAccounts = 50
+)
+
+// BenchmarkCodeExchange compares the rate of code exchanges with what signing
+// alone allows on the same cores: two RS256 signatures an exchange. The two
+// take turns, so that a change in the machine's load affects both. The server,
+// Redis and the load all share those cores. An operation is one round.
+func BenchmarkCodeExchange(b *testing.B) {
+	b.Run("file", func(b *testing.B) { benchmarkExchange(b, h.FileStore) })
+	b.Run("redis", func(b *testing.B) { benchmarkExchange(b, h.RedisStore(h.StartRedis(b).URL())) })
+}
+
+func benchmarkExchange(b *testing.B, store string) {
+	s := h.Start(b, h.Config{Store: store, Postern: h.PublicClient("spa") + "rate_limit {\nwrites 100000000\n}"})
+	browsers := make([]*h.Client, benchmarkAccounts)
+	for i := range browsers {
+		name := fmt.Sprintf("user%d", i)
+		browsers[i] = s.SignIn(s.AddUser(h.User{Username: name, Email: name + "@example.test"}).Username)
+	}
+	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	h.Must(b, err)
+	digest, requests := sha256.Sum256(nil), make([][]byte, exchangesPerRound)
+	// Bare connections and prepared requests leave the load little CPU to take.
+	pool := make([]*bufio.ReadWriter, connections)
+	for i := range pool {
+		connection, err := net.Dial("tcp", h.Loopback(s.Port))
+		h.Must(b, err)
+		b.Cleanup(func() { _ = connection.Close() })
+		pool[i] = bufio.NewReadWriter(bufio.NewReader(connection), bufio.NewWriter(connection))
+	}
+
+	var signing, exchanging time.Duration
+	for b.Loop() {
+		b.StopTimer()
+		for i := range requests {
+			form := h.ExchangeForm("spa", s.Code(browsers[i%len(browsers)], "spa")).Encode()
+			requests[i] = fmt.Appendf(nil, "POST /oauth/token HTTP/1.1\r\nHost: auth.localhost:%d\r\n"+
+				"Content-Type: application/x-www-form-urlencoded\r\nContent-Length: %d\r\n\r\n%s", s.Port, len(form), form)
+		}
+		signing += timeAll(b, 2*len(requests), runtime.GOMAXPROCS(0), func(int, int) error {
+			_, err := rsa.SignPKCS1v15(nil, key, crypto.SHA256, digest[:])
+			return err
+		})
+		b.StartTimer()
+		exchanging += timeAll(b, len(requests), connections, func(worker, i int) error { return sendExchange(pool[worker], requests[i]) })
+	}
+	done := float64(b.N * exchangesPerRound)
+	b.ReportMetric(done/exchanging.Seconds(), "exchanges/s")
+	b.ReportMetric(done/signing.Seconds(), "bare-signing/s")
+	b.ReportMetric(100*signing.Seconds()/exchanging.Seconds(), "%-of-signing")
+}
+
+func sendExchange(connection *bufio.ReadWriter, request []byte) error {
+	_, _ = connection.Write(request) // Flush reports its error
+	if err := connection.Flush(); err != nil {
+		return err
+	}
+	response, err := http.ReadResponse(connection.Reader, nil)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	if err == nil && !bytes.Contains(body, []byte(`"id_token"`)) {
+		return fmt.Errorf("%d %s", response.StatusCode, body)
+	}
+	return err
+}
+
+// timeAll returns how long some workers take to do count jobs.
+func timeAll(b *testing.B, count, workers int, job func(worker, i int) error) time.Duration {
+	var next atomic.Int64
+	var working sync.WaitGroup
+	began := time.Now()
+	for worker := range workers {
+		working.Go(func() {
+			for i := int(next.Add(1)) - 1; i < count; i = int(next.Add(1)) - 1 {
+				if err := job(worker, i); err != nil {
+					b.Error(err)
+					return
+				}
+			}
+		})
+	}
+	working.Wait()
+	return time.Since(began)
+}

@@ -1,0 +1,121 @@
+package upgrade
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/webauthn"
+	"github.com/chromedp/chromedp"
+
+	h "github.com/postern-auth/postern/integration/harness"
+)
+
+// oldPasswordHash is the SHA-1 of oldPassword.
+const oldPassword, oldPasswordHash = "password", "5baa61e4c9b93f3f0682250b6cf8331b7ee68fd8"
+
+// writeFixture uses a site for a while, and saves its stores in a new folder.
+func writeFixture(t *testing.T, dir string) {
+	h.Must(t, os.Mkdir(dir, 0o700))
+	github := h.StartGitHub(t, h.GitHubUser{ID: 7, Login: "linked", Emails: []string{"linked@example.test"}, Orgs: []string{"acme"}})
+	s := h.Start(t, siteConfig("", "allow_private_webhooks"+github.Provider("signup github_org acme")))
+	f := fixture{Issuer: s.Auth(""), Gate: s.Gated(""), Replies: map[string]json.RawMessage{}}
+	fillDirectory(s)
+	f.addCredentials(s)
+	f.addFactors(s)
+	c := h.NewClient(t)
+	github.SignIn(c, c.Open(s.Auth("/login")), "linked")
+	for _, path := range []string{
+		"/users", "/users/ada/sessions", "/users/ada/tokens", "/users/guarded/factors", "/users/keyed/factors",
+		"/groups", "/groups/editors/members", "/organizations", "/teams", "/solves", "/clients", "/audit",
+	} {
+		f.Replies[path] = json.RawMessage(s.Admin(http.MethodGet, path, nil).Expect(http.StatusOK).Body)
+	}
+	encoded, err := json.MarshalIndent(f, "", " ")
+	h.Must(t, err)
+	h.Must(t, os.WriteFile(filepath.Join(dir, manifestFile), append(encoded, '\n'), 0o600))
+
+	backup := filepath.Join(dir, backupFile)
+	s.CLI("backup", backup)
+	s.Stop()
+	pack(t, filepath.Join(s.Dir, "store", boltFile), dir)
+
+	redisDir := t.TempDir()
+	redis := h.StartRedis(t, "--dir", redisDir, "--appendonly", "no", "--save", "3600 1")
+	s = h.Start(t, f.config(redis, ""))
+	s.CLI("restore", backup)
+	s.Stop()
+	redis.Stop()
+	pack(t, filepath.Join(redisDir, redisFile), dir)
+}
+
+func fillDirectory(s *h.Server) {
+	for _, step := range [][2]string{
+		{"/organizations", `{"slug":"acme","name":"Acme"}`},
+		{"/groups", `{"name":"editors","roles":["editor"]}`},
+		{"/users", `{"username":"ada","email":"ada@example.test","name":"Tëst 测试","roles":["postern:admin"],"groups":["editors"],"organization":"acme"}`},
+		{"/users", `{"username":"guarded"}`}, {"/users", `{"username":"keyed"}`},
+		{"/users", `{"username":"banned"}`}, {"/users", `{"username":"retired"}`},
+		{"/teams", `{"name":"Red","members":["ada"]}`},
+		{"/solves", `{"username":"ada","challenge_id":7}`},
+	} {
+		s.Admin(http.MethodPost, step[0], step[1]).Expect(http.StatusCreated)
+	}
+	s.CLI("user", "rm", "retired")
+	roster := s.Command("postern", "user", "import", "-")
+	roster.Stdin = strings.NewReader("username,password_hash\nimported," + oldPasswordHash + "\n")
+	h.Must(s.T, roster.Run())
+}
+
+func (f *fixture) addCredentials(s *h.Server) {
+	f.BannedToken = s.PersonalToken("banned")
+	s.CLI("user", "ban", "banned")
+	f.ClientSecret = h.Decode[struct{ Secret string }](s.Admin(http.MethodPost, "/clients",
+		`{"id":"web","redirect_uris":["`+h.Callback+`"]}`).Expect(http.StatusCreated)).Secret
+	ada := s.SignIn("ada")
+	ada.Open(s.Gated("/")).Echo()
+	f.Tokens = h.Decode[h.Tokens](s.Exchange("web", s.Code(ada, "web"), "client_secret", f.ClientSecret).Expect(http.StatusOK))
+	f.PersonalToken = s.PersonalToken("ada")
+	f.RefreshCookie = ada.Cookie(f.Issuer, refreshCookie)
+	f.GateCookie = ada.Cookie(f.Gate, f.gateCookieName())
+	// From the portal, so that a site without allow_private_webhooks never dials it.
+	f.Webhook = h.Decode[struct{ ID string }](ada.SendJSON(http.MethodPost, s.Auth("/api/admin/webhooks"),
+		`{"url":"http://`+s.App.Address+`/hook"}`).Expect(http.StatusCreated)).ID
+}
+
+func (f *fixture) addFactors(s *h.Server) {
+	app := s.EnrolTOTP(s.SignIn("guarded"))
+	f.TOTPSecret, f.RecoveryCode = app.Secret, app.RecoveryCodes[0]
+
+	browser := h.StartChromium(s.T)
+	authenticator := browser.PlugAuthenticator()
+	browser.Open(s.Link("keyed"))
+	browser.Press("Sign in")
+	browser.WaitFor("Your account")
+	browser.Press("Add a passkey")
+	browser.WaitFor("Rename")
+	type passkeys struct {
+		All []passkey `json:"credentials"`
+	}
+	list := cdp.Command[webauthn.GetCredentialsParams, passkeys]{Method: webauthn.CommandGetCredentials}
+	held, err := chromedp.Call(browser.Ctx, list, webauthn.GetCredentialsParams{AuthenticatorID: authenticator})
+	h.Must(s.T, err)
+	f.Passkey = held.All[0]
+}
+
+func pack(t *testing.T, path, into string) {
+	content, err := os.ReadFile(path)
+	h.Must(t, err)
+	var packed bytes.Buffer
+	packer := gzip.NewWriter(&packed)
+	_, err = packer.Write(content)
+	h.Must(t, err)
+	h.Must(t, packer.Close())
+	h.Must(t, os.WriteFile(filepath.Join(into, filepath.Base(path)+".gz"), packed.Bytes(), 0o600))
+}
