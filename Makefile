@@ -20,6 +20,7 @@ run: build
 # The package that imports Caddy is tested through the built binary.
 test: build
 	scripts/install-test-tools
+	scripts/install-test-peers
 	cd integration/pages && npm install --no-package-lock --no-audit --no-fund --prefer-offline
 	CGO_ENABLED=1 go test -race ./internal/... ./handlers/...
 	cd integration && go test -count=1 -parallel 3 -timeout 30m ./...

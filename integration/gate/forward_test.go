@@ -3,9 +3,6 @@ package gate_test
 import (
 	"fmt"
 	"net/http"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -14,39 +11,17 @@ import (
 
 const trustLoopback = "servers {\ntrusted_proxies static 127.0.0.1/32\n}"
 
-// startNginx runs the recipe's configuration, with loopback addresses in it.
-func startNginx(s *h.Server, port, authPort int) (accessLog string) {
-	t, dir := s.T, s.T.TempDir()
-	recipe, err := os.ReadFile(filepath.Join(h.Root(t), "docs", "recipes", "nginx.md"))
-	h.Must(t, err)
-	_, config, _ := strings.Cut(string(recipe), "```nginx\n")
-	config, _, _ = strings.Cut(config, "```")
-	accessLog = filepath.Join(dir, "wiki.log")
-	config = strings.NewReplacer(
-		"443 ssl", h.Loopback(port), "https://wiki.example.org", fmt.Sprintf("http://wiki.localhost:%d", port), "wiki.example.org", "wiki.localhost",
-		"127.0.0.1:3000", s.App.Address, "127.0.0.1:9091", h.Loopback(authPort), "/var/log/nginx/wiki.log", accessLog,
-	).Replace(config)
-	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
-		config += kind + "_temp_path " + dir + ";\n"
-	}
-	path := filepath.Join(dir, "nginx.conf")
-	h.Must(t, os.WriteFile(path, []byte("daemon off;\nmaster_process off;\npid nginx.pid;\nevents {}\nhttp {\naccess_log off;\n"+config+"}\n"), 0o600))
-	binary, err := exec.LookPath("nginx")
-	if err != nil {
-		binary = "/usr/sbin/nginx"
-	}
-	nginx := h.Spawn(t, exec.Command(binary, "-p", dir, "-e", "stderr", "-c", path))
-	h.Eventually(t, "nginx listens", func() bool { return nginx.Exited() || h.Listening(port) })
-	return accessLog
-}
+// startProxy starts another proxy on a port, before the echo app. It asks Postern at authPort.
+type startProxy func(s *h.Server, port, authPort int)
 
-func TestBehindNginx(t *testing.T) {
-	t.Parallel()
+// testBehindProxy holds what must be true whichever proxy asks. It returns the
+// secrets that went through the proxy.
+func testBehindProxy(t *testing.T, lostGateCookiePage string, start startProxy) (secrets []string) {
 	port, authPort := h.FreePort(t), h.FreePort(t)
 	wiki := fmt.Sprintf("http://wiki.localhost:%d", port)
 	s := h.Start(t, h.Config{Global: trustLoopback, Sites: fmt.Sprintf(
 		":%d {\nlog\npostern_forward_auth {\norigins %s\nresource %[2]s/api\nallow role staff\npublic /public/*\npreflight\n}\n}", authPort, wiki)})
-	accessLog := startNginx(s, port, authPort)
+	start(s, port, authPort)
 	s.AddUser(h.User{Username: "u1", Roles: []string{"staff"}})
 	s.AddUser(h.User{Username: "u2"})
 	browser, script, token := s.SignIn("u1"), h.NewClient(t), s.PersonalToken("u1")
@@ -66,24 +41,36 @@ func TestBehindNginx(t *testing.T) {
 	expectIn(t, "challenge", script.Get(wiki).Expect(http.StatusUnauthorized, "unauthenticated").Header.Get("WWW-Authenticate"), "resource_metadata")
 	script.Get(wiki+"/.well-known/oauth-protected-resource/api").Expect(http.StatusOK, `"resource"`)
 	script.Do(http.MethodPost, wiki+"/save", []byte("text"), "Accept", "text/html").Expect(http.StatusUnauthorized, "Start again")
-	script.Get(wiki+"/admin", "X-Forwarded-Uri", "/public/x").Expect(http.StatusForbidden)
-	script.Get(wiki+"/admin", "X-Original-Url", wiki+"/public/x").Expect(http.StatusUnauthorized)
-	script.Get(wiki+"/admin", "X-Forwarded-Method", "OPTIONS", "Origin", "https://other.test", "Access-Control-Request-Method", "PUT").Expect(http.StatusForbidden)
+	for _, name := range []string{"X-Forwarded-Uri", "X-Original-Uri"} {
+		expectRefusal(t, name, script.Get(wiki+"/admin", name, "/public/x"))
+	}
+	expectRefusal(t, "X-Original-Url", script.Get(wiki+"/admin", "X-Original-Url", wiki+"/public/x"))
+	for _, name := range []string{"X-Forwarded-Method", "X-Original-Method"} {
+		expectRefusal(t, name, script.Get(wiki+"/admin", name, "OPTIONS", "Origin", "https://other.test", "Access-Control-Request-Method", "PUT"))
+	}
 	script.Get(wiki + "/public/..%2fadmin").Expect(http.StatusUnauthorized)
 	script.Get(wiki+"/api?postern_resource_metadata", "Postern-Answer", "1").Expect(http.StatusUnauthorized)
 	browser.Get(wiki, "Connection", "Upgrade", "Upgrade", "websocket", "Sec-WebSocket-Version", "13", "Origin", "https://other.test").Expect(http.StatusForbidden)
 	outsider := s.SignIn("u2")
 	h.Equal(t, "another account", outsider.Press(outsider.Open(wiki).Expect(http.StatusForbidden), "Use another account").URL.Path, "/login")
-	for lost, text := range map[string]string{"postern_gate": "going in circles", "postern_flow": "not keeping cookies"} {
+	for lost, text := range map[string]string{"postern_gate": lostGateCookiePage, "postern_flow": "not keeping cookies"} {
 		c := s.SignIn("u1")
 		c.HTTP.Jar = forgetfulJar{c.HTTP.Jar, lost}
 		expectIn(t, "the end of a loop without "+lost, c.Open(wiki).Body, text)
 	}
 	h.Equal(t, "refused requests that reached the app", s.App.Requests.Load(), before)
 
-	nginxLog, err := os.ReadFile(accessLog)
-	h.Must(t, err)
-	expectNotIn(t, "the logs", s.Output()+string(nginxLog), code.Query().Get("postern_code"), token)
+	secrets = []string{code.Query().Get("postern_code"), token}
+	expectNotIn(t, "Caddy's log", s.Output(), secrets...)
+	return secrets
+}
+
+// expectRefusal takes either status: a proxy overwrites its own headers, and passes on the other's.
+func expectRefusal(t *testing.T, forged string, r *h.Response) {
+	t.Helper()
+	if r.Status != http.StatusUnauthorized && r.Status != http.StatusForbidden {
+		t.Errorf("a client's own %s: got %d, want a refusal", forged, r.Status)
+	}
 }
 
 func TestTraefiksHeaders(t *testing.T) {
