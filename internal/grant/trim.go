@@ -17,8 +17,8 @@ const (
 )
 
 // trimsPerLimit is how often a subject's grants are counted while it makes as
-// many as its limit. To count them every time would slow each exchange, and
-// make parallel ones collide.
+// many as its limit. To count them every time would cost each exchange a round
+// trip, and make parallel trims collide.
 const trimsPerLimit = 20
 
 // trimSometimes keeps a subject near its limit. Chance decides when, so that no
@@ -32,7 +32,11 @@ func (m *Grants) trimSometimes(ctx context.Context, subject string, limit int) {
 // trim ends the least recently used grants of whichever client has most, so
 // that one busy client cannot push out another's.
 func (m *Grants) trim(ctx context.Context, subject string, limit int) error {
-	all, err := grants.All(m.store.View(ctx), store.Shard(subject), subject)
+	view := m.store.View(ctx)
+	if crowded, err := grants.HoldsMoreThan(view, limit, store.Shard(subject), subject); !crowded {
+		return err
+	}
+	all, err := grants.All(view, store.Shard(subject), subject)
 	if err != nil || len(all) <= limit {
 		return err
 	}

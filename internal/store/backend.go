@@ -58,11 +58,13 @@ type Entry struct {
 	Value []byte
 }
 
-// Range selects up to Limit names that start with Prefix and sort after After.
+// Range selects up to Limit names that start with Prefix and sort after After,
+// once Skip of them have been passed over.
 type Range struct {
 	Partition Partition
 	Prefix    string
 	After     string
+	Skip      int
 	Limit     int
 }
 

@@ -155,6 +155,13 @@ func (t Table[T]) All(tx *Tx, p Partition, under ...string) ([]*T, error) {
 	return records, nil
 }
 
+// HoldsMoreThan counts what is stored under a path without reading it, so records
+// that have expired count until they are swept. A commit does not depend on it.
+func (t Table[T]) HoldsMoreThan(tx *Tx, count int, p Partition, under ...string) (bool, error) {
+	beyond, err := tx.list(Range{Partition: p, Prefix: t.join(under) + "/", Skip: count, Limit: 1})
+	return len(beyond) > 0, err
+}
+
 // Query selects a page of a table.
 type Query struct {
 	// Under is the leading parts of the path.

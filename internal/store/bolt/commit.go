@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 
 	"go.etcd.io/bbolt"
@@ -50,6 +51,9 @@ func (b *Backend) writeCommits() {
 }
 
 func (b *Backend) gather(first pendingCommit) []pendingCommit {
+	// A woken goroutine runs next, ahead of requests that are about to commit too.
+	// Letting them go first saves their syncs, and costs an idle server nothing.
+	runtime.Gosched()
 	group := []pendingCommit{first}
 	for len(group) < maxGroupSize {
 		select {

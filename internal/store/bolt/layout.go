@@ -82,7 +82,11 @@ func scan(records *bbolt.Bucket, r store.Range) ([]store.Entry, error) {
 	}
 	var entries []store.Entry
 	cursor := records.Cursor()
-	for key, stored := cursor.Seek(first); key != nil && len(entries) < r.Limit; key, stored = cursor.Next() {
+	key, stored := cursor.Seek(first)
+	for skipped := 0; skipped < r.Skip && bytes.HasPrefix(key, prefix); skipped++ {
+		key, stored = cursor.Next()
+	}
+	for ; key != nil && len(entries) < r.Limit; key, stored = cursor.Next() {
 		value, err := valueOf(key, stored)
 		if err != nil {
 			return nil, err

@@ -1,7 +1,7 @@
--- ARGV: lower bound, upper bound, limit. Returns names and values in turn.
+-- ARGV: lower bound, upper bound, names to skip, limit. Returns names and values in turn.
 if not intact() then return lost() end
 local flat = {}
-for _, name in ipairs(redis.call('ZRANGEBYLEX', names, ARGV[1], ARGV[2], 'LIMIT', 0, ARGV[3])) do
+for _, name in ipairs(redis.call('ZRANGEBYLEX', names, ARGV[1], ARGV[2], 'LIMIT', ARGV[3], ARGV[4])) do
   local value = redis.call('HGET', values, name)
   if not value then return lost() end
   flat[#flat + 1] = name

@@ -117,7 +117,7 @@ func (b *Backend) List(ctx context.Context, r store.Range) ([]store.Entry, error
 	if r.After >= r.Prefix {
 		from = "(" + r.After
 	}
-	flat, err := b.run(ctx, listScript, r.Partition, from, "("+r.Prefix+"\xff", r.Limit).StringSlice()
+	flat, err := b.run(ctx, listScript, r.Partition, from, "("+r.Prefix+"\xff", r.Skip, r.Limit).StringSlice()
 	return entriesOf(flat), err
 }
 

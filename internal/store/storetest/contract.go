@@ -88,15 +88,19 @@ func testRanges(t *testing.T, open Opener) {
 	set(t, b, shard, named("t/b", "t/a", "t/B", "t/~", "t/a/1", "t0", "t", "s/z")...)
 	set(t, b, shard+1, named("t/next-partition")...)
 	for r, want := range map[store.Range]string{
-		{Prefix: "t/", Limit: 9}:                "t/B t/a t/a/1 t/b t/~",
-		{Prefix: "t/", Limit: 2}:                "t/B t/a",
-		{Prefix: "t/", After: "t/a", Limit: 2}:  "t/a/1 t/b",
-		{Prefix: "t/", After: "t/aa", Limit: 1}: "t/b",
-		{Prefix: "t/", After: "a", Limit: 1}:    "t/B",
-		{Prefix: "t/", After: "u", Limit: 9}:    "",
-		{Prefix: "t/a", After: "t/a", Limit: 9}: "t/a/1",
-		{Prefix: "u", Limit: 9}:                 "",
-		{After: "t/~", Limit: 9}:                "t0",
+		{Prefix: "t/", Limit: 9}:                        "t/B t/a t/a/1 t/b t/~",
+		{Prefix: "t/", Limit: 2}:                        "t/B t/a",
+		{Prefix: "t/", After: "t/a", Limit: 2}:          "t/a/1 t/b",
+		{Prefix: "t/", After: "t/aa", Limit: 1}:         "t/b",
+		{Prefix: "t/", After: "a", Limit: 1}:            "t/B",
+		{Prefix: "t/", After: "u", Limit: 9}:            "",
+		{Prefix: "t/a", After: "t/a", Limit: 9}:         "t/a/1",
+		{Prefix: "t/", Skip: 3, Limit: 9}:               "t/b t/~",
+		{Prefix: "t/", After: "t/a", Skip: 1, Limit: 1}: "t/b",
+		{Prefix: "t/", Skip: 5, Limit: 9}:               "",
+		{Prefix: "t/", Skip: 99, Limit: 9}:              "",
+		{Prefix: "u", Limit: 9}:                         "",
+		{After: "t/~", Limit: 9}:                        "t0",
 	} {
 		r.Partition = shard
 		equal(t, fmt.Sprintf("%+v", r), namesIn(t, b, r), want)

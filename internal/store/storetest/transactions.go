@@ -186,6 +186,11 @@ func testPaging(t *testing.T, open Opener) {
 	page, _, err := items.Page(s.View(t.Context()), shard, store.Query{Under: []string{"set"}, After: "\xff\xff(junk", Limit: 5})
 	must(t, err)
 	equal(t, "after a made-up cursor", len(page), 0)
+	for count, more := range []bool{true, false, false} {
+		got, err := items.HoldsMoreThan(s.View(t.Context()), count, shard, "settle")
+		must(t, err)
+		equal(t, fmt.Sprint("one record is more than ", count), got, more)
+	}
 }
 
 func testExpiry(t *testing.T, open Opener) {
