@@ -291,6 +291,13 @@ paths:
       responses:
         '201': {description: The new key, content: {application/json: {schema: {$ref: '#/components/schemas/SigningKey'}}}}
         default: {$ref: '#/components/responses/Error'}
+  /keys/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      summary: Show a signing key
+      responses:
+        '200': {description: The key, content: {application/json: {schema: {$ref: '#/components/schemas/SigningKey'}}}}
+        default: {$ref: '#/components/responses/Error'}
   /users/{username}/tokens:
     parameters: [{name: username, in: path, required: true, schema: {type: string}}]
     get:
@@ -306,6 +313,11 @@ paths:
         default: {$ref: '#/components/responses/Error'}
   /users/{username}/tokens/{id}:
     parameters: [{name: username, in: path, required: true, schema: {type: string}}, {name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      summary: Show a token, without its text
+      responses:
+        '200': {description: The token, content: {application/json: {schema: {$ref: '#/components/schemas/Token'}}}}
+        default: {$ref: '#/components/responses/Error'}
     delete:
       summary: End a token
       responses:

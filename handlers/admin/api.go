@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -85,11 +86,15 @@ func (a api) mount(prefix string, authorize func(*http.Request, route) (*directo
 				if rt.method == http.MethodPatch {
 					r.Body = io.NopCloser(io.TeeReader(r.Body, &patch))
 				}
-				if err := rt.serve(w, r); err != nil || rt.method == http.MethodGet || rt.readOnly {
-					return err
+				err = rt.serve(w, r)
+				if partial, ok := errors.AsType[*partialChange](err); ok {
+					a.record(r, prefix, partial.kept)
+					return partial.cause
 				}
-				a.record(r, prefix, cmp.Or(w.Header().Get("Location"), patchedFields(patch.Bytes())))
-				return nil
+				if err == nil && rt.method != http.MethodGet && !rt.readOnly {
+					a.record(r, prefix, cmp.Or(w.Header().Get("Location"), patchedFields(patch.Bytes())))
+				}
+				return err
 			}
 			mounted = append(mounted, web.Route{
 				Method: rt.method, Path: prefix + rt.path, Serve: serve, Errors: web.FailPlainly,
@@ -99,6 +104,14 @@ func (a api) mount(prefix string, authorize func(*http.Request, route) (*directo
 	}
 	return mounted
 }
+
+// partialChange is a failure that left something changed, and so is audited too.
+type partialChange struct {
+	kept  string
+	cause error
+}
+
+func (p *partialChange) Error() string { return p.kept + ": " + p.cause.Error() }
 
 // patchedFields says what a PATCH set. Only switches and lists show their
 // values, since a text may be personal or secret.

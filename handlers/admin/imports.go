@@ -2,6 +2,7 @@ package admin
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 
@@ -49,7 +50,10 @@ func (a api) importUsers(dryRun bool) web.Handler {
 			return a.streamImport(w, r, importer, file)
 		}
 		result, err := importer.Import(r.Context(), file)
-		if err != nil {
+		switch {
+		case err != nil && result.Created > 0:
+			return &partialChange{kept: fmt.Sprintf("stopped after %d accounts", result.Created), cause: err}
+		case err != nil:
 			return err
 		}
 		return web.JSON(w, http.StatusOK, result)

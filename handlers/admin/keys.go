@@ -13,6 +13,7 @@ func init() {
 		return []route{
 			{method: http.MethodGet, path: "/keys", serve: a.listKeys},
 			{method: http.MethodPost, path: "/keys", serve: a.rotateKeys},
+			{method: http.MethodGet, path: "/keys/{id}", serve: a.showKey},
 		}
 	})
 }
@@ -52,6 +53,19 @@ func (a api) listKeys(w http.ResponseWriter, r *http.Request) error {
 		page.Items = append(page.Items, a.viewSigningKey(key))
 	}
 	return web.JSON(w, http.StatusOK, page)
+}
+
+func (a api) showKey(w http.ResponseWriter, r *http.Request) error {
+	keys, err := a.Keyring.Keys(r.Context())
+	if err != nil {
+		return err
+	}
+	for _, key := range keys.Signing() {
+		if key.ID == r.PathValue("id") {
+			return web.JSON(w, http.StatusOK, a.viewSigningKey(key))
+		}
+	}
+	return web.Refuse(http.StatusNotFound, "", "there is no such key")
 }
 
 func (a api) rotateKeys(w http.ResponseWriter, r *http.Request) error {

@@ -13,6 +13,7 @@ func init() {
 		return []route{
 			{method: http.MethodGet, path: "/users/{username}/tokens", serve: a.listTokens},
 			{method: http.MethodPost, path: "/users/{username}/tokens", serve: a.createToken},
+			{method: http.MethodGet, path: "/users/{username}/tokens/{id}", serve: a.showToken},
 			{method: http.MethodDelete, path: "/users/{username}/tokens/{id}", serve: a.deleteToken},
 		}
 	})
@@ -77,6 +78,23 @@ func (a api) createToken(w http.ResponseWriter, r *http.Request) error {
 	view := viewToken(t)
 	view.Token = text
 	return created(w, r, t.ID, view)
+}
+
+func (a api) showToken(w http.ResponseWriter, r *http.Request) error {
+	account, err := a.account(r)
+	if err != nil {
+		return err
+	}
+	tokens, err := grant.PersonalTokens(a.Store.View(r.Context()), account)
+	if err != nil {
+		return err
+	}
+	for _, t := range tokens {
+		if t.ID == r.PathValue("id") {
+			return web.JSON(w, http.StatusOK, viewToken(t))
+		}
+	}
+	return grant.ErrNoToken
 }
 
 func (a api) deleteToken(w http.ResponseWriter, r *http.Request) error {

@@ -26,6 +26,8 @@ func TestPersonalTokens(t *testing.T) {
 
 		token := create(object{"name": "backup job", "origins": []string{strings.ToUpper(s.Gated("/"))}})
 		h.Equal(t, "before any use", listed()[0], personalToken{ID: token.ID, Name: "backup job"})
+		shown := s.Admin("GET", "/users/u1/tokens/"+token.ID, nil).Expect(200)
+		h.Equal(t, "shown alone, without its text", h.Decode[personalToken](shown), listed()[0])
 		h.Equal(t, "Remote-User", s.CallApp(token.Token).Echo().Header.Get("Remote-User"), "u1")
 		h.Eventually(t, "the use is recorded", func() bool { return !listed()[0].LastUsedAt.IsZero() })
 		h.NewClient(t).Get(s.URL("other", "/"), h.Bearer(token.Token)...).Expect(401)
@@ -37,6 +39,7 @@ func TestPersonalTokens(t *testing.T) {
 		}
 		s.CLI("token", "revoke", "u1", token.ID)
 		s.CallApp(token.Token).Expect(401)
+		s.Admin("GET", "/users/u1/tokens/"+token.ID, nil).Expect(404)
 		s.Admin("DELETE", "/users/u1/tokens/"+token.ID, nil).Expect(404)
 
 		// The gate has the token in its cache when it expires.

@@ -2,6 +2,7 @@ package directory
 
 import (
 	"fmt"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -97,6 +98,23 @@ func testCodePages(t *testing.T, s site) {
 	s.refusedImport(ambiguous, "line 2", `"Kovač" in windows-1250`, "--encoding")
 	s.CLI("user", "import", s.write(ambiguous), "--encoding", "windows-1250")
 	s.user("c2").Expect(http.StatusOK, "Kovač")
+}
+
+func TestAnImportThatStopsHalfwayIsAudited(t *testing.T) {
+	t.Parallel()
+	s := site{Server: h.Start(t, h.Config{})}
+	connection, err := net.Dial("tcp", h.Loopback(s.AdminPort))
+	h.Must(t, err)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost,
+		"http://"+h.Loopback(s.AdminPort)+"/postern/imports", strings.NewReader(manyRows(20_000)))
+	h.Must(t, err)
+	h.Must(t, request.Write(connection))
+	h.Eventually(t, "the first rows are written", func() bool { return s.user("m0").Status == http.StatusOK })
+	h.Must(t, connection.Close())
+	h.Eventually(t, "the audit log has the import", func() bool {
+		return strings.Contains(s.Admin(http.MethodGet, "/audit", nil).Body, `"target":"POST /imports","detail":"stopped after`)
+	})
+	s.user("m19999").Expect(http.StatusNotFound)
 }
 
 // BenchmarkImport imports 100,000 rows, and reports the slowest of the accounts

@@ -1,6 +1,7 @@
 package docs
 
 import (
+	"cmp"
 	"encoding/json"
 	"net/http"
 	"path/filepath"
@@ -20,9 +21,14 @@ func TestRepliesMatchTheOpenAPIFile(t *testing.T) {
 	s := h.Start(t, h.Config{})
 
 	names := strings.NewReplacer("{username}", "one", "{name}", "one", "{slug}", "one", "/clients/{id}", "/clients/one")
-	var webhookID string
-	check := func(method, pattern string, body any) *h.Response {
-		response := s.Admin(method, strings.ReplaceAll(names.Replace(pattern), "{id}", webhookID), body)
+	locations := map[string]string{} // where the last POST to a collection put its record
+	check := func(method, pattern string, body any) {
+		response := s.Admin(method, cmp.Or(locations[pattern], names.Replace(pattern)), body)
+		if location := strings.TrimPrefix(response.Header.Get("Location"), "/postern"); location != "" {
+			s.Admin(http.MethodGet, location, nil).Expect(http.StatusOK)
+			locations[pattern+"/{id}"] = location
+			locations[pattern+"/{id}/deliveries"] = location + "/deliveries"
+		}
 		described := document.Paths.Value(pattern).GetOperation(method).Responses.Status(response.Status)
 		if described == nil {
 			t.Errorf("%s %s: status %d is not described: %s", method, pattern, response.Status, response.Body)
@@ -33,17 +39,16 @@ func TestRepliesMatchTheOpenAPIFile(t *testing.T) {
 				t.Errorf("%s %s: %v", method, pattern, err)
 			}
 		}
-		return response
 	}
 	for _, creation := range [][2]string{
 		{"/organizations", `{"slug":"one"}`}, {"/groups", `{"name":"one","roles":["r"]}`},
 		{"/users", `{"username":"one","groups":["one"],"organization":"one"}`}, {"/users/{username}/links", `{}`}, {"/users/{username}/tokens", `{"name":"t"}`},
 		{"/teams", `{"name":"one","members":["one"]}`}, {"/solves", `{"username":"one","challenge_id":1}`},
 		{"/clients", `{"id":"one","redirect_uris":["` + h.Callback + `"]}`}, {"/clients/{id}/secrets", `{}`},
+		{"/keys", `{}`}, {"/webhooks", `{"url":"http://` + s.App.Address + `/"}`},
 	} {
 		check(http.MethodPost, creation[0], creation[1])
 	}
-	webhookID = h.Decode[struct{ ID string }](check(http.MethodPost, "/webhooks", `{"url":"http://`+s.App.Address+`/"}`)).ID
 	s.SignIn("one")
 	for pattern, item := range document.Paths.Map() {
 		if item.Get != nil {
