@@ -288,10 +288,10 @@ func TestAStoreBegunAnewIsNotTakenForTheOldOne(t *testing.T) {
 
 	restarted, _ := storetest.Over(t, opener(t, url))
 	must(t, increment(t.Context(), restarted))
-	storetest.Settle(t, running)
+	// Redis is whole again, so only the store's stamp can tell the running node.
 	storetest.Eventually(t, "the running node refuses", func() bool {
 		_, err := counter.Get(running.View(t.Context()))
-		return errors.Is(err, store.ErrDataLost)
+		return errors.Is(err, store.ErrDataLost) && !strings.Contains(err.Error(), "Redis was emptied")
 	})
 }
 
