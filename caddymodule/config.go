@@ -110,7 +110,7 @@ func (c *Config) settings(values resolver) (s core.Settings, origin *url.URL, er
 	if s.Providers, err = buildProviders(values, c.Providers, origin.String()); err != nil {
 		return s, nil, err
 	}
-	s.Webhooks.AllowPrivate = c.AllowPrivateWebhooks
+	s.Webhooks.AllowPrivate, s.Webhooks.Observe = c.AllowPrivateWebhooks, observeWebhookTry
 	if s.Webhooks.Endpoints, err = buildWebhooks(values, c.Webhooks); err != nil {
 		return s, nil, err
 	}

@@ -21,6 +21,11 @@ var (
 	auditedActions = prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "postern_actions_total", Help: "Sign-ins, failures, grants and changes, as in the audit log.",
 	}, []string{"action"})
+	webhookTries = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "postern_webhook_tries_total", Help: "Tries at delivering an event to an endpoint.",
+	}, []string{"result"})
+	// Both exist from the start, so that an alert sees the first failure as a rise.
+	webhooksDelivered, webhooksFailed = webhookTries.WithLabelValues("delivered"), webhookTries.WithLabelValues("failed")
 )
 
 func observeRequest(route string, status int, took time.Duration) {
@@ -29,6 +34,14 @@ func observeRequest(route string, status int, took time.Duration) {
 }
 
 func observeAction(action string) { auditedActions.WithLabelValues(action).Inc() }
+
+func observeWebhookTry(delivered bool) {
+	if delivered {
+		webhooksDelivered.Inc()
+	} else {
+		webhooksFailed.Inc()
+	}
+}
 
 func (a *App) registerMetrics(registry *prometheus.Registry) error {
 	inTouch := prometheus.NewGaugeFunc(prometheus.GaugeOpts{
@@ -40,7 +53,7 @@ func (a *App) registerMetrics(registry *prometheus.Registry) error {
 		return 0
 	})
 	var failure error
-	for _, collector := range []prometheus.Collector{portalRequests, portalDurations, auditedActions, inTouch} {
+	for _, collector := range []prometheus.Collector{portalRequests, portalDurations, auditedActions, webhookTries, inTouch} {
 		failure = errors.Join(failure, registry.Register(collector))
 	}
 	return failure

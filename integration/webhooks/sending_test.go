@@ -134,6 +134,28 @@ func TestRetriesAndResending(t *testing.T) {
 	})
 }
 
+func TestTriesAreCounted(t *testing.T) {
+	t.Parallel()
+	r := startReceiver(t)
+	r.status.Store(http.StatusBadGateway)
+	s := harness.Start(t, harness.Config{Postern: r.block()})
+	expectCounts := func(delivered, failed int) {
+		t.Helper()
+		harness.NewClient(t).Get("http://"+harness.Loopback(s.AdminPort)+"/metrics").Expect(http.StatusOK,
+			fmt.Sprintf("postern_webhook_tries_total{result=\"delivered\"} %d\n", delivered),
+			fmt.Sprintf("postern_webhook_tries_total{result=\"failed\"} %d\n", failed))
+	}
+	e := awaitVerified(s, r)
+	expectCounts(0, 0)
+
+	addUsers(s, "counted")
+	harness.Eventually(t, "a try has failed", func() bool { return len(items[delivery](s, "/webhooks/"+e.ID+"/deliveries?failed=true")) == 1 })
+	r.status.Store(http.StatusOK)
+	awaitDrained(s, e)
+	reload(s)
+	expectCounts(1, len(r.all())-1)
+}
+
 func TestASignUpAtAProviderIsAnEvent(t *testing.T) {
 	t.Parallel()
 	r, github := startReceiver(t), harness.StartGitHub(t, harness.GitHubUser{ID: 77, Login: "newcomer", Emails: []string{"newcomer@example.com"}})

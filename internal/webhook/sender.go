@@ -38,6 +38,8 @@ type Options struct {
 	AllowPrivate bool
 	// Bus may be nil.
 	Bus Bus
+	// Observe is told whether each try at a delivery succeeded. It may be nil.
+	Observe func(delivered bool)
 }
 
 // Sender keeps the endpoints, and delivers each event to those that want it.
@@ -48,6 +50,7 @@ type Sender struct {
 	log        *slog.Logger
 	caller     Caller
 	bus        Bus
+	observe    func(delivered bool)
 	configured []*Endpoint
 	cached     *store.Cached[[]*Endpoint]
 }
@@ -55,7 +58,7 @@ type Sender struct {
 // NewSender returns a sender, and gives the outbox its handlers.
 func NewSender(st *store.Store, keyring *token.Keyring, jobs *outbox.Runner, opts Options, log *slog.Logger) *Sender {
 	s := &Sender{
-		store: st, keyring: keyring, outbox: jobs, log: log, bus: opts.Bus, configured: opts.Endpoints,
+		store: st, keyring: keyring, outbox: jobs, log: log, bus: opts.Bus, observe: opts.Observe, configured: opts.Endpoints,
 		caller: Caller{Now: st.Now, AllowPrivate: opts.AllowPrivate},
 	}
 	s.cached = store.NewCached(st, func(ctx context.Context) (*[]*Endpoint, error) {
@@ -139,7 +142,12 @@ func (s *Sender) deliver(ctx context.Context, job *outbox.Job) error {
 	if err != nil {
 		return err
 	}
-	return s.caller.post(ctx, e, happened, job.CreatedAt, http.Header{DeliveryHeader: {job.ID}})
+	err = s.caller.post(ctx, e, happened, job.CreatedAt, http.Header{DeliveryHeader: {job.ID}})
+	// A try that a reload cut short says nothing about the endpoint.
+	if s.observe != nil && (err == nil || ctx.Err() == nil) {
+		s.observe(err == nil)
+	}
+	return err
 }
 
 func (s *Sender) emit(_ context.Context, job *outbox.Job) error {
