@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/postern-auth/postern/handlers/admin"
 	"github.com/postern-auth/postern/handlers/gate"
@@ -40,6 +41,8 @@ type App struct {
 	admin *web.Router
 	// routes says where each gate stands. It is complete once all apps are provisioned.
 	routes func() *routeMap
+	// takeovers has an entry for each server with a gate.
+	takeovers map[*caddyhttp.Server]*takeover
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -54,7 +57,8 @@ func (*App) CaddyModule() caddy.ModuleInfo {
 // `caddy validate` runs it beside a live server.
 func (a *App) Provision(ctx caddy.Context) (err error) {
 	a.ctx, a.log = ctx, ctx.Slogger()
-	a.routes = sync.OnceValue(func() *routeMap { return mapRoutes(ctx) })
+	a.routes = sync.OnceValue(a.mapRoutes)
+	a.takeovers = map[*caddyhttp.Server]*takeover{}
 	if a.pages, err = a.newPages(); err != nil {
 		return err
 	}

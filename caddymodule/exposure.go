@@ -1,30 +1,15 @@
 package caddymodule
 
 import (
-	"cmp"
 	"context"
-	"log/slog"
 	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 )
-
-// exposure is a handler that answers before the gate or receiver that seems meant to guard it.
-type exposure struct{ site, handler, guard string }
-
-func (m *routeMap) warn(log *slog.Logger) {
-	m.warned.Do(func() {
-		for _, e := range m.exposed {
-			log.Warn("UNPROTECTED: a "+e.handler+" runs ahead of this site's "+e.guard+"; "+
-				"move the "+e.guard+" to the top level of the site, or give the "+e.handler+" a matcher if it is meant to be open", "site", e.site)
-		}
-	})
-}
 
 // servesContent names a handler that hands out the app, or returns nothing.
 func servesContent(handler caddyhttp.MiddlewareHandler) string {
@@ -38,7 +23,7 @@ func servesContent(handler caddyhttp.MiddlewareHandler) string {
 	return ""
 }
 
-func isGuard(s step) bool {
+func isGuard(s *step) bool {
 	switch s.handler.(type) {
 	case *Gate, *WebhookReceiver:
 		return true
@@ -46,19 +31,31 @@ func isGuard(s step) bool {
 	return false
 }
 
-func findExposures(server *caddyhttp.Server, steps []step) []exposure {
-	var found []exposure
+// findExposures finds the handlers that answer before the gate or receiver that seems meant to guard them.
+func findExposures(server *caddyhttp.Server, steps []*step) []warning {
+	var found []warning
 	for i, content := range steps {
 		name := servesContent(content.handler)
-		if name == "" || slices.ContainsFunc(steps[:i], func(s step) bool { return isGuard(s) && covers(s.trail, content.trail) }) {
+		if name == "" {
+			continue
+		}
+		way := content.trail
+		if content.isFrontController() { // its matcher is not the operator's, and takes every path
+			name, way = "php_fastcgi", way[:len(way)-1]
+		}
+		if slices.ContainsFunc(steps[:i], func(s *step) bool { return isGuard(s) && covers(s.trail, way) }) {
 			continue
 		}
 		for j := i + 1; j < len(steps); j++ {
-			site := cmp.Or(strings.Join(content.trail.hosts(), ", "), strings.Join(server.Listen, ", "))
-			e := exposure{site: site, handler: name, guard: caddy.GetModuleName(steps[j].handler)}
-			if isGuard(steps[j]) && overtakes(content.trail, steps, j) && !slices.Contains(found, e) {
-				found = append(found, e)
+			if !isGuard(steps[j]) || !overtakes(way, steps, j) {
+				continue
 			}
+			guard := caddy.GetModuleName(steps[j].handler)
+			found = append(found, warning{
+				site:    siteName(server, content.trail),
+				problem: "UNPROTECTED: a " + name + " runs ahead of this site's " + guard,
+				fix:     "move the " + guard + " to the top level of the site, or give the " + name + " a matcher if it is meant to be open",
+			})
 		}
 	}
 	return found
@@ -67,7 +64,7 @@ func findExposures(server *caddyhttp.Server, steps []step) []exposure {
 // overtakes reports whether content that runs before the gate at steps[at] does
 // so by accident. With a matcher of its own it is taken to be open on purpose,
 // unless that leaves the gate nothing to guard.
-func overtakes(content trail, steps []step, at int) bool {
+func overtakes(content trail, steps []*step, at int) bool {
 	gate := steps[at].trail
 	ownContent, ownGate := fork(content, gate)
 	if len(ownContent) > 0 && ownContent[0].Terminal && ownContent[:1].conditional() {
@@ -81,12 +78,12 @@ func overtakes(content trail, steps []step, at int) bool {
 	}
 	// A gate that has a block to itself must be meant for what is outside it.
 	rest, block := steps[at+1:], slices.IndexFunc(ownGate, (*caddyhttp.Route).Empty)
-	if block < 0 || slices.ContainsFunc(rest, func(s step) bool { return slices.Contains(s.trail, ownGate[block]) }) {
+	if block < 0 || slices.ContainsFunc(rest, func(s *step) bool { return slices.Contains(s.trail, ownGate[block]) }) {
 		return false
 	}
 	// Of two handle blocks only one runs, so there the gate is for what follows them.
 	exclusive := len(ownContent) > 0 && ownContent[0].Group != "" && ownContent[0].Group == ownGate[0].Group
-	return !exclusive || !slices.ContainsFunc(rest, func(s step) bool {
+	return !exclusive || !slices.ContainsFunc(rest, func(s *step) bool {
 		later, _ := fork(s.trail, gate)
 		return len(later) == 0 || !later[0].Terminal && later[0].Group != ownGate[0].Group
 	})

@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"errors"
 	"net/http"
+	"net/url"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
@@ -44,7 +45,10 @@ func (g *Gate) Provision(ctx caddy.Context) (err error) {
 		return err
 	}
 	g.gate, err = g.app.newGate("postern_gate", g.Options, func() gate.Placement { return g.app.routes().placement(g) })
-	return err
+	if err != nil {
+		return err
+	}
+	return g.app.takeOverRoutes(ctx)
 }
 
 // Cleanup gives `caddy validate` the warnings that a start would log. It starts
@@ -58,12 +62,25 @@ func (g *Gate) Cleanup() error {
 
 // ServeHTTP implements [caddyhttp.MiddlewareHandler].
 func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	return g.serve(w, r, next, r.URL, nil)
+}
+
+// serve takes the request for public only if path is. j is nil on a site that keeps no journeys.
+func (g *Gate) serve(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler, path *url.URL, j *journey) error {
 	replacer := replacerOf(r)
-	pass, ok := g.gate.Check(w, r)
+	pass, ok := g.gate.CheckAt(w, r, path)
 	defer pass.End()
 	replacer.Map(pass.Placeholder)
-	if !ok {
+	switch {
+	case !ok:
 		return nil
+	case !pass.Private():
+	case j != nil && j.outerWriter != nil:
+		j.outerWriter.Due = true
+	default:
+		private := pass.PrivateWriter(w)
+		defer private.Mark() // for a handler that writes nothing, or returns an error
+		w = private
 	}
 	return next.ServeHTTP(pass.Writer(w), r)
 }

@@ -26,6 +26,7 @@ import (
 //		header <Name> <field>
 //		assertion
 //		forward_token
+//		shared_cache
 //		origins <url…>
 //	}
 func parseGateOptions(d *caddyfile.Dispenser, o *gate.Options) error {
@@ -43,6 +44,7 @@ func parseGateOptions(d *caddyfile.Dispenser, o *gate.Options) error {
 		"header":           headerLine(o),
 		"assertion":        flag(&o.Assertion),
 		"forward_token":    flag(&o.ForwardToken),
+		"shared_cache":     flag(&o.SharedCache),
 		"origins":          many(&o.Origins),
 	}
 	// Checking after every line finds the one that is at fault.

@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"cmp"
+	"log/slog"
 	"maps"
 	"net"
 	"slices"
@@ -11,7 +12,6 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 
 	"github.com/postern-auth/postern/handlers/gate"
 	"github.com/postern-auth/postern/internal/address"
@@ -25,33 +25,31 @@ type routeMap struct {
 	// receivers names each by its site's hosts and its rank among the receivers
 	// there. That holds across reloads and nodes, and no request can change it.
 	receivers map[*WebhookReceiver]string
-	exposed   []exposure
+	warnings  []warning
 	warned    sync.Once
 }
 
-// trail is the routes that lead to a handler, outermost first. An empty route
-// marks the start of a block, since one real route can hold several.
-type trail []*caddyhttp.Route
-
-// step is a handler in its place.
-type step struct {
-	handler caddyhttp.MiddlewareHandler
-	trail   trail
+func httpAppOf(ctx caddy.Context) *caddyhttp.App {
+	loaded, _ := ctx.AppIfConfigured("http")
+	httpApp, _ := loaded.(*caddyhttp.App)
+	return httpApp
 }
 
-func mapRoutes(ctx caddy.Context) *routeMap {
+func (a *App) mapRoutes() *routeMap {
 	m := &routeMap{origins: map[*Gate][]string{}, trails: map[*Gate][]trail{}, receivers: map[*WebhookReceiver]string{}}
-	loaded, _ := ctx.AppIfConfigured("http")
-	httpApp, ok := loaded.(*caddyhttp.App)
-	if !ok {
+	httpApp := httpAppOf(a.ctx)
+	if httpApp == nil {
 		return m
 	}
 	ranks := map[string]int{}
 	for _, name := range slices.Sorted(maps.Keys(httpApp.Servers)) {
 		server := httpApp.Servers[name]
-		main, aside := walkServer(server)
-		m.exposed = append(m.exposed, findExposures(server, main)...)
-		for _, s := range slices.Concat(main, aside) {
+		t := a.takeovers[server]
+		if t == nil {
+			t = newTakeover(a.ctx, server)
+		}
+		m.warnings = append(m.warnings, t.warnings()...)
+		for _, s := range slices.Concat(t.layout().steps, t.layout().aside) {
 			switch h := s.handler.(type) {
 			case *Gate:
 				m.origins[h] = append(m.origins[h], originsOf(httpApp, server, s.trail.hosts())...)
@@ -66,72 +64,22 @@ func mapRoutes(ctx caddy.Context) *routeMap {
 	return m
 }
 
+func (m *routeMap) warn(log *slog.Logger) {
+	m.warned.Do(func() {
+		logged := map[warning]bool{}
+		for _, w := range m.warnings {
+			if !logged[w] {
+				log.Warn(w.problem, "site", w.site, "fix", w.fix)
+			}
+			logged[w] = true
+		}
+	})
+}
+
 func (m *routeMap) placement(g *Gate) gate.Placement {
 	return gate.Placement{Origins: m.origins[g], Misses: func(path string) bool {
 		return !slices.ContainsFunc(m.trails[g], func(t trail) bool { return t.takesPath(path) })
 	}}
-}
-
-type serverWalk struct {
-	server      *caddyhttp.Server
-	main, aside []step
-}
-
-// walkServer lists a server's handlers in the order in which they run, and
-// apart from them those that handle errors and responses.
-func walkServer(server *caddyhttp.Server) (main, aside []step) {
-	w := &serverWalk{server: server}
-	w.routes(&w.main, server.Routes, nil)
-	if server.Errors != nil {
-		w.routes(&w.aside, server.Errors.Routes, nil)
-	}
-	return w.main, w.aside
-}
-
-func (w *serverWalk) routes(into *[]step, routes caddyhttp.RouteList, outer trail) {
-	for i := range routes {
-		w.route(into, &routes[i], outer)
-	}
-}
-
-func (w *serverWalk) route(into *[]step, route *caddyhttp.Route, outer trail) {
-	if route == nil || slices.Contains(outer, route) {
-		return
-	}
-	here := append(slices.Clip(outer), route)
-	for _, handler := range route.Handlers {
-		switch h := handler.(type) {
-		case *caddyhttp.Subroute:
-			w.routes(into, h.Routes, append(slices.Clip(here), new(caddyhttp.Route)))
-			if h.Errors != nil {
-				w.routes(&w.aside, h.Errors.Routes, here)
-			}
-			continue
-		case *caddyhttp.Invoke:
-			w.route(into, w.server.NamedRoutes[h.Name], here)
-			continue
-		case *reverseproxy.Handler:
-			for _, response := range h.HandleResponse {
-				w.routes(&w.aside, response.Routes, here)
-			}
-		}
-		*into = append(*into, step{handler: handler, trail: here})
-	}
-}
-
-// matchers returns a route's matchers of one type, from all of its sets.
-func matchers[M any](route *caddyhttp.Route) (found []M, inEverySet bool) {
-	inEverySet = len(route.MatcherSets) > 0
-	for _, set := range route.MatcherSets {
-		before := len(found)
-		for _, matcher := range set {
-			if m, ok := matcher.(M); ok {
-				found = append(found, m)
-			}
-		}
-		inEverySet = inEverySet && len(found) > before
-	}
-	return found, inEverySet
 }
 
 // hosts returns every name on the way. One that cannot reach the handler does

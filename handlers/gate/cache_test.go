@@ -173,7 +173,7 @@ func TestAnAssertionIsReusedThenRenewed(t *testing.T) {
 	assertion := func() string {
 		r := request("Authorization", token)
 		f.Check(nil, r)
-		return r.Header.Get(assertionHeader)
+		return r.Header.Get(AssertionHeader)
 	}
 	first := assertion()
 	f.clock.Advance(2 * time.Second)

@@ -26,6 +26,10 @@ func (g *Gate) identify(v *visit, p *Pass) error {
 	if err != nil {
 		return err
 	}
+	if p.contradictsOuter() {
+		p.id = nil
+		return errTwoCallers
+	}
 	if err := g.permitsOwn(p.id); err != nil {
 		return err
 	}

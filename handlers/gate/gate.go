@@ -99,7 +99,12 @@ type visit struct {
 // caller must end the pass when the request is done. After a refusal the pass
 // still says who was refused.
 func (g *Gate) Check(w http.ResponseWriter, r *http.Request) (*Pass, bool) {
-	v := visit{r: r, uri: g.site.Host.OriginalURI(r), path: r.URL}
+	return g.CheckAt(w, r, r.URL)
+}
+
+// CheckAt is [Gate.Check] for a request that is public only if path is.
+func (g *Gate) CheckAt(w http.ResponseWriter, r *http.Request, path *url.URL) (*Pass, bool) {
+	v := visit{r: r, uri: g.site.Host.OriginalURI(r), path: path}
 	v.at = g.placed().origins.find(r.Host, r.TLS != nil || g.forwardedSecurely(r))
 	p := &Pass{gate: g, parent: r.Context()}
 	if g.resource.describedAt(v.uri) && g.serveMetadata(w, r) || !g.decide(w, &v, p) {
@@ -133,13 +138,16 @@ func (g *Gate) decide(w http.ResponseWriter, v *visit, p *Pass) bool {
 
 	err := g.identify(v, p)
 	outcome := passed
+	preflight := !v.ambiguous && g.opts.Preflight && v.isPreflight()
+	public := !v.ambiguous && g.IsPublic(v.path)
 	switch {
-	case !v.ambiguous && (g.opts.Preflight && v.isPreflight() || err != nil && g.public.match(v.path)):
+	case preflight, public && err != nil:
 		p.id, outcome = nil, anonymous
 	case err != nil:
 		g.refuse(w, *v, p.id, err)
 		return false
 	}
+	p.neededCredential = !preflight && !public
 	g.prepare(v, p)
 	g.cache.counters.decisions[outcome].Add(1)
 	return true

@@ -15,7 +15,8 @@ import (
 )
 
 const (
-	assertionHeader = "Postern-Assertion"
+	// AssertionHeader carries the signed copy of an identity.
+	AssertionHeader = "Postern-Assertion"
 	proofHeader     = "Dpop"
 )
 
@@ -33,7 +34,7 @@ var standardHeaders = []identityHeader{
 // reservedHeaders mean something to HTTP or to the gate, and cannot carry a field.
 var reservedHeaders = []string{
 	"Accept", "Authorization", "Connection", "Content-Length", "Cookie", "Host", "Keep-Alive", "Location", "Origin", "Proxy-Authorization",
-	"Set-Cookie", "Te", "Trailer", "Transfer-Encoding", "Upgrade", assertionHeader, proofHeader,
+	"Set-Cookie", "Te", "Trailer", "Transfer-Encoding", "Upgrade", AssertionHeader, proofHeader,
 }
 
 // headerPlan is the headers that a gate sends, and so never lets a client send.
@@ -43,7 +44,7 @@ type headerPlan struct {
 }
 
 func planHeaders(extra map[string]string) (headerPlan, error) {
-	plan := headerPlan{send: slices.Clone(standardHeaders), owned: []string{assertionHeader}}
+	plan := headerPlan{send: slices.Clone(standardHeaders), owned: []string{AssertionHeader}}
 	for _, standard := range standardHeaders {
 		plan.owned = append(plan.owned, standard.name)
 	}
@@ -179,7 +180,7 @@ func (g *Gate) prepare(v *visit, p *Pass) {
 		}
 	}
 	if assertion := p.assertion(); assertion != "" {
-		header[assertionHeader] = []string{assertion}
+		header[AssertionHeader] = []string{assertion}
 	}
 }
 

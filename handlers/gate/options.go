@@ -38,6 +38,8 @@ type Options struct {
 	Assertion bool `json:"assertion,omitempty"`
 	// Leaves the bearer token on the request.
 	ForwardToken bool `json:"forward_token,omitempty"`
+	// Leaves caching to the app. Default: a response that needed a credential is marked private.
+	SharedCache bool `json:"shared_cache,omitempty"`
 	// Where browsers may sign in, beside the origins that the site's address names.
 	Origins []string `json:"origins,omitempty"`
 }

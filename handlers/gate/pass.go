@@ -28,7 +28,8 @@ type Pass struct {
 	rare         *rarities
 	proven       bool
 
-	events bool
+	events, neededCredential bool
+	private                  PrivateWriter
 
 	values [fieldScope + 1]string
 }
@@ -54,6 +55,20 @@ func (p *Pass) inherit(v *visit) {
 			v.proofs = outer.rare.proofs
 		}
 	}
+}
+
+// contradictsOuter reports whether an earlier gate on the request admitted
+// somebody else. The app is told of one caller, whom every gate must have admitted.
+func (p *Pass) contradictsOuter() bool {
+	for outer := p.outer; outer != nil; outer = outer.outer {
+		if outer.id == nil || outer.credential.text == p.credential.text {
+			continue
+		}
+		if outer.id.kind != p.id.kind || outer.id.get(fieldID) != p.id.get(fieldID) {
+			return true
+		}
+	}
+	return false
 }
 
 // keep notes what a later gate would miss.

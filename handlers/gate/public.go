@@ -31,6 +31,9 @@ func parsePublicPaths(patterns []string) (publicPaths, error) {
 	return paths, nil
 }
 
+// IsPublic reports whether a path needs no credential at this gate.
+func (g *Gate) IsPublic(path *url.URL) bool { return g.public.match(path) }
+
 // match compares the path as it goes to the app. So /%70ublic is not /public,
 // which it would not be to an app that routes before it decodes.
 func (p publicPaths) match(u *url.URL) bool {

@@ -26,6 +26,7 @@ var (
 	errNoCredential  = web.Refuse(http.StatusUnauthorized, codeSignIn, "Sign in first.")
 	errBadToken      = web.Refuse(http.StatusUnauthorized, codeInvalidToken, "The token is not accepted here.")
 	errBadProof      = web.Refuse(http.StatusUnauthorized, codeInvalidProof, "The DPoP proof is missing, spent or not valid for this request.")
+	errTwoCallers    = errBadToken.Because(errors.New("one gate took the token and another the cookie, which is someone else's; give each gate on the request the same `trust` block"))
 	errSeveralTokens = web.Refuse(http.StatusBadRequest, codeInvalidRequest, "Send one Authorization header.")
 
 	errNotAllowed        = web.Refuse(http.StatusForbidden, "", "This account may not open this app.").Because(errors.New("no `allow` line admits it"))

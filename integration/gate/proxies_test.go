@@ -13,24 +13,13 @@ import (
 
 func TestBehindNginx(t *testing.T) {
 	t.Parallel()
-	dir := t.TempDir()
-	accessLog := filepath.Join(dir, "wiki.log")
+	accessLog := filepath.Join(t.TempDir(), "wiki.log")
 	// This nginx passes on one Set-Cookie, so only the portal can count the rounds of a loop.
 	secrets := testBehindProxy(t, "going in circles", func(s *h.Server, port, authPort int) {
 		config := h.DocBlock(t, "recipes/nginx.md", "nginx",
 			"443 ssl", h.Loopback(port), "https://wiki.example.org", fmt.Sprintf("http://wiki.localhost:%d", port), "wiki.example.org", "wiki.localhost",
 			"127.0.0.1:3000", s.App.Address, "127.0.0.1:9091", h.Loopback(authPort), "/var/log/nginx/wiki.log", accessLog)
-		for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
-			config += kind + "_temp_path " + dir + ";\n"
-		}
-		path := filepath.Join(dir, "nginx.conf")
-		h.Must(t, os.WriteFile(path, []byte("daemon off;\nmaster_process off;\npid nginx.pid;\nevents {}\nhttp {\naccess_log off;\n"+config+"}\n"), 0o600))
-		binary, err := exec.LookPath("nginx")
-		if err != nil {
-			binary = "/usr/sbin/nginx"
-		}
-		nginx := h.Spawn(t, exec.Command(binary, "-p", dir, "-e", "stderr", "-c", path))
-		h.Eventually(t, "nginx listens", func() bool { return nginx.Exited() || h.Listening(port) })
+		h.StartNginx(t, port, config)
 	})
 	logged, err := os.ReadFile(accessLog)
 	h.Must(t, err)
