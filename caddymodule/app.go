@@ -20,6 +20,7 @@ import (
 	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/core"
+	"github.com/postern-auth/postern/internal/doctor"
 )
 
 const appID = "postern"
@@ -106,27 +107,38 @@ func (a *App) Start() error {
 	var ctx context.Context
 	ctx, a.stop = context.WithCancel(context.Background())
 	a.background.Go(func() { a.site.Run(ctx) })
-	a.background.Go(func() { a.offerFirstAdmin(ctx) })
+	a.background.Go(func() { keepTrying(ctx, a.site.Validity.RecordBaseline) })
+	a.background.Go(func() { keepTrying(ctx, a.offerFirstAdmin) })
+	a.background.Go(func() { keepTrying(ctx, a.warnOfUncheckedAccounts) })
 	return nil
 }
 
-// offerFirstAdmin logs the only secret that Postern ever logs. It keeps trying,
-// since Redis may come up after Caddy.
-func (a *App) offerFirstAdmin(ctx context.Context) {
-	for {
-		link, err := a.site.FirstAdminLink(ctx)
-		if err == nil {
-			if link != "" {
-				a.log.Warn("there is no administrator yet; open this link within 15 minutes to create one", "link", link)
-			}
-			return
-		}
+// keepTrying repeats a task until it succeeds, since Redis may come up after Caddy.
+func keepTrying(ctx context.Context, task func(context.Context) error) {
+	for task(ctx) != nil {
 		select {
 		case <-time.After(time.Second):
 		case <-ctx.Done():
 			return
 		}
 	}
+}
+
+// offerFirstAdmin logs the only secret that Postern ever logs.
+func (a *App) offerFirstAdmin(ctx context.Context) error {
+	link, err := a.site.FirstAdminLink(ctx)
+	if err == nil && link != "" {
+		a.log.Warn("there is no administrator yet; open this link within 15 minutes to create one", "link", link)
+	}
+	return err
+}
+
+func (a *App) warnOfUncheckedAccounts(ctx context.Context) error {
+	findings, err := doctor.UncheckedAccounts(ctx, a.site.Core)
+	for _, finding := range findings {
+		a.log.Warn(finding.Detail, "fix", finding.Fix)
+	}
+	return err
 }
 
 // Stop ends the background work. Requests may still be running.

@@ -53,7 +53,7 @@ func parseGlobalOption(d *caddyfile.Dispenser, previous any) (any, error) {
 //		cookie_prefix <text>
 //		cache_size <credentials>
 //		lifetimes {
-//			code|access_token|refresh_token|session|session_max|audit <duration>
+//			code|access_token|refresh_token|session|session_max|recent_sign_in|audit <duration>
 //		}
 //		rate_limit off|{ … }
 //		provider <name> [<type>] { … }
@@ -104,11 +104,12 @@ func (c *Config) parseIssuer(d *caddyfile.Dispenser) error {
 
 func (l *Lifetimes) parse(d *caddyfile.Dispenser) error {
 	return options{
-		"code":          duration(&l.Code),
-		"access_token":  duration(&l.AccessToken),
-		"refresh_token": duration(&l.RefreshToken),
-		"session":       duration(&l.Session),
-		"session_max":   duration(&l.SessionMax),
-		"audit":         duration(&l.Audit),
+		"code":           duration(&l.Code),
+		"access_token":   duration(&l.AccessToken),
+		"refresh_token":  duration(&l.RefreshToken),
+		"session":        duration(&l.Session),
+		"session_max":    duration(&l.SessionMax),
+		"recent_sign_in": duration(&l.RecentSignIn),
+		"audit":          duration(&l.Audit),
 	}.parse(d, "lifetimes")
 }

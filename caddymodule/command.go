@@ -11,6 +11,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
+	"unicode"
+	"unicode/utf16"
 
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	"github.com/spf13/cobra"
@@ -138,10 +140,7 @@ func listAndPrint[Item any](c cli, path string, query url.Values, header []strin
 
 func (c cli) print(reply any, rows [][]string) error {
 	if asJSON, _ := c.Flags().GetBool("json"); asJSON {
-		encoder := json.NewEncoder(c.OutOrStdout())
-		encoder.SetIndent("", "  ")
-		encoder.SetEscapeHTML(false)
-		return encoder.Encode(reply)
+		return c.printJSON(reply, "  ")
 	}
 	table := tabwriter.NewWriter(c.OutOrStdout(), 0, 0, 2, ' ', 0)
 	for _, row := range rows {
@@ -153,6 +152,29 @@ func (c cli) print(reply any, rows [][]string) error {
 		}
 	}
 	return table.Flush()
+}
+
+// printJSON escapes all that a terminal would act on or not show. JSON itself
+// escapes only the ASCII control characters.
+func (c cli) printJSON(value any, indent string) error {
+	var encoded, escaped strings.Builder
+	encoder := json.NewEncoder(&encoded)
+	encoder.SetIndent("", indent)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	for _, r := range encoded.String() {
+		if r == '\n' || unicode.IsGraphic(r) {
+			escaped.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&escaped, `\u%04x`, unit)
+		}
+	}
+	_, err := io.WriteString(c.OutOrStdout(), escaped.String())
+	return err
 }
 
 // given returns a flag's value, or nil if the command line left it out.

@@ -85,6 +85,12 @@ func describeImport(r *roster.Result) [][]string {
 		summary = "Dry run: would create %d, unchanged %d, of %d rows in %s."
 	}
 	rows := [][]string{{fmt.Sprintf(summary, r.Created, r.Unchanged, r.Rows, r.Encoding)}}
+	if r.Banned > 0 {
+		rows = append(rows, []string{fmt.Sprintf("New accounts that the file calls disabled, and that are banned: %d.", r.Banned)})
+	}
+	if r.Unverified > 0 {
+		rows = append(rows, []string{fmt.Sprintf("New accounts whose email the file calls unverified, so that it claims nothing: %d.", r.Unverified)})
+	}
 	if r.Differing > 0 {
 		lines := strings.ReplaceAll(strings.Trim(fmt.Sprint(r.DifferingLines), "[]"), " ", ", ")
 		rows = append(rows, []string{fmt.Sprintf("Rows that differ from their accounts, which `user set` can change: %d, from line %s.", r.Differing, lines)})

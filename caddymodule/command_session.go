@@ -1,7 +1,7 @@
 package caddymodule
 
 import (
-	"errors"
+	"fmt"
 	"net/url"
 
 	"github.com/spf13/cobra"
@@ -12,7 +12,7 @@ import (
 func init() { nouns = append(nouns, sessionCommands) }
 
 func sessionCommands() *cobra.Command {
-	revoke := verb("revoke <username> [id]", "Ends one of an account's sessions, or all", revokeSession)
+	revoke := verb("revoke <username> [id]", "Ends one of an account's sessions, or all", revokeOneOrAll("session"))
 	revoke.Args = cobra.RangeArgs(1, 2)
 	revoke.Flags().Bool("all", false, "End every session of the account")
 
@@ -27,12 +27,16 @@ func sessionCommands() *cobra.Command {
 	)
 }
 
-func revokeSession(c cli, args []string) error {
-	switch all, _ := c.Flags().GetBool("all"); {
-	case all == (len(args) == 2):
-		return errors.New("give either a session's id, from `session list`, or --all")
-	case all:
-		return c.remove(admin.Path("users", args[0], "sessions"), "every session of "+args[0])
+// revokeOneOrAll ends an account's session or grant by its id, or all of them.
+func revokeOneOrAll(kind string) func(c cli, args []string) error {
+	return func(c cli, args []string) error {
+		list := admin.Path("users", args[0], kind+"s")
+		switch all, _ := c.Flags().GetBool("all"); {
+		case all == (len(args) == 2):
+			return fmt.Errorf("give either a %s's id, from `%[1]s list`, or --all", kind)
+		case all:
+			return c.remove(list, "every "+kind+" of "+args[0])
+		}
+		return c.remove(list+admin.Path(args[1]), kind+" "+args[1])
 	}
-	return c.remove(admin.Path("users", args[0], "sessions", args[1]), "session "+args[1])
 }

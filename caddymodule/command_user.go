@@ -98,7 +98,7 @@ func listUsers(c cli, _ []string) error {
 
 func printUsers(c cli, path string, query url.Values) error {
 	return listAndPrint(c, path, query, []string{"USERNAME", "EMAIL", "NAME", "ROLES", "STATE"}, func(u admin.User) []string {
-		return []string{u.Username, u.Email, u.Name, strings.Join(u.EffectiveRoles, ","), userState(u)}
+		return []string{u.Username, userEmail(u), u.Name, strings.Join(u.EffectiveRoles, ","), userState(u)}
 	})
 }
 
@@ -125,11 +125,22 @@ func describeUser(u admin.User) [][]string {
 	for _, identity := range u.Identities {
 		groups, providers = append(groups, identity.Groups...), append(providers, identity.Provider)
 	}
-	return [][]string{
-		{"Username", u.Username}, {"Id", u.ID}, {"Email", u.Email}, {"Name", u.Name}, {"Organization", u.Organization},
+	rows := [][]string{
+		{"Username", u.Username}, {"Id", u.ID}, {"Email", userEmail(u)}, {"Name", u.Name}, {"Organization", u.Organization},
 		{"Roles", strings.Join(u.EffectiveRoles, ", ")}, {"Groups", strings.Join(groups, ", ")}, {"Providers", strings.Join(providers, ", ")},
 		{"State", userState(u)}, {"Last sign-in", formatTime(u.LastSignInAt)},
 	}
+	if !u.LapsesAt.IsZero() {
+		rows = append(rows, []string{"Must sign in by", formatTime(u.LapsesAt)})
+	}
+	return rows
+}
+
+func userEmail(u admin.User) string {
+	if u.Email != "" && !u.EmailVerified {
+		return u.Email + " (unverified)"
+	}
+	return u.Email
 }
 
 func userState(u admin.User) string {

@@ -1,7 +1,6 @@
 package caddymodule
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
@@ -80,7 +79,7 @@ func listenForWebhooks(c cli, _ []string) (err error) {
 
 	show := func(sight webhooks.Sight) { _, _ = fmt.Fprintln(c.OutOrStdout(), sight) }
 	if asJSON, _ := c.Flags().GetBool("json"); asJSON {
-		show = func(sight webhooks.Sight) { _ = json.NewEncoder(c.OutOrStdout()).Encode(sight) }
+		show = func(sight webhooks.Sight) { _ = c.printJSON(sight, "") }
 	}
 	server := &http.Server{Handler: webhooks.NewDebugger(secrets, recentWebhooks, show), ReadTimeout: 30 * time.Second}
 	return server.Serve(listener)

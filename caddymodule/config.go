@@ -68,6 +68,8 @@ type Lifetimes struct {
 	Session caddy.Duration `json:"session,omitempty"`
 	// Counts from sign-in. Default: 90d.
 	SessionMax caddy.Duration `json:"session_max,omitempty"`
+	// How long a sign-in counts as recent, for a sensitive change. Default: 10m.
+	RecentSignIn caddy.Duration `json:"recent_sign_in,omitempty"`
 	// How long the audit log keeps an entry. Default: 90d.
 	Audit caddy.Duration `json:"audit,omitempty"`
 }
@@ -92,7 +94,8 @@ func (c *Config) settings(values resolver) (s core.Settings, origin *url.URL, er
 	}
 	s.Lifetimes.Session = session.Lifetimes{Idle: orDefault(l.Session, 30*day), Max: orDefault(l.SessionMax, 90*day)}
 	s.Audit = audit.Options{Retention: orDefault(l.Audit, 90*day), Observe: observeAction}
-	if t := s.Lifetimes; min(s.Audit.Retention, t.Code, t.AccessToken, t.RefreshToken, t.Session.Idle, t.Session.Max) < time.Second {
+	s.RecentSignIn = orDefault(l.RecentSignIn, core.DefaultRecentSignIn)
+	if t := s.Lifetimes; min(s.RecentSignIn, s.Audit.Retention, t.Code, t.AccessToken, t.RefreshToken, t.Session.Idle, t.Session.Max) < time.Second {
 		return s, nil, errors.New("lifetimes: each must be 1s or more")
 	}
 	if s.Rates, err = c.RateLimit.rates(); err != nil {

@@ -75,6 +75,11 @@ func (run *rehearsal) asked() string { return run.forms[0].url.Path }
 
 func (run *rehearsal) final() *form { return run.forms[len(run.forms)-1] }
 
+// wasStripped reports whether the path lost a prefix, and so was not written as the app writes it.
+func (run *rehearsal) wasStripped() bool {
+	return run.final().url.Path != run.asked() && strings.HasSuffix(run.asked(), run.final().url.Path)
+}
+
 // closedGates returns the gates that would ask for a credential.
 func (run *rehearsal) closedGates() []*Gate {
 	var closed []*Gate

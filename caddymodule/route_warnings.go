@@ -79,7 +79,7 @@ func (s *site) sideDoors(host string, steps []*step) []warning {
 			final := run.final().url.Path
 			// Many paths may lead to one page, but not to one that is closed when asked for by name.
 			if final != path && !run.to.seesOriginal {
-				if direct := s.rehearse(host, final, assume); run.getsRound(direct) {
+				if direct := s.rehearse(host, final, assume); !direct.wasStripped() && run.getsRound(direct) {
 					return []warning{sideDoorWarning(run, direct)}
 				}
 			}

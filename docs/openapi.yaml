@@ -82,6 +82,28 @@ paths:
       responses:
         '204': {description: Done}
         default: {$ref: '#/components/responses/Error'}
+  /users/{username}/grants:
+    parameters: [{name: username, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: listGrants
+      summary: List grants to clients
+      responses:
+        '200': {description: OK, content: {application/json: {schema: {type: object, required: [items], properties: {items: {type: array, items: {$ref: '#/components/schemas/Grant'}}, next: {type: string}}}}}}
+        default: {$ref: '#/components/responses/Error'}
+    delete:
+      operationId: revokeGrants
+      summary: End every grant, consent and external client's token
+      responses:
+        '204': {description: Done}
+        default: {$ref: '#/components/responses/Error'}
+  /users/{username}/grants/{id}:
+    parameters: [{name: username, in: path, required: true, schema: {type: string}}, {name: id, in: path, required: true, schema: {type: string}}]
+    delete:
+      operationId: revokeGrant
+      summary: End one grant
+      responses:
+        '204': {description: Done}
+        default: {$ref: '#/components/responses/Error'}
   /groups:
     get:
       operationId: listGroups
@@ -495,7 +517,7 @@ components:
     User:
       type: object
       required: [id, number, username, email, email_verified, name, given_name, family_name, avatar_url, newsletter, organization, roles, groups, effective_roles, identities, banned, hidden, suspended, claimable, created_at]
-      properties: {id: {type: string}, number: {type: integer}, username: {type: string}, email: {type: string}, email_verified: {type: boolean}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, avatar_url: {type: string}, newsletter: {type: boolean}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, effective_roles: {type: array, items: {type: string}}, identities: {type: array, items: {$ref: '#/components/schemas/Identity'}}, banned: {type: boolean}, hidden: {type: boolean}, suspended: {type: boolean}, claimable: {type: boolean}, created_at: {type: string, format: date-time}, admitted_by: {type: string}, former_ids: {type: array, items: {type: string}}, last_sign_in_at: {type: string, format: date-time}}
+      properties: {id: {type: string}, number: {type: integer}, username: {type: string}, email: {type: string}, email_verified: {type: boolean}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, avatar_url: {type: string}, newsletter: {type: boolean}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, effective_roles: {type: array, items: {type: string}}, identities: {type: array, items: {$ref: '#/components/schemas/Identity'}}, banned: {type: boolean}, hidden: {type: boolean}, suspended: {type: boolean}, claimable: {type: boolean}, created_at: {type: string, format: date-time}, admitted_by: {type: string}, former_ids: {type: array, items: {type: string}}, last_sign_in_at: {type: string, format: date-time}, lapses_at: {type: string, format: date-time}}
     Identity:
       type: object
       required: [issuer, subject, provider, type, linked_at]
@@ -515,6 +537,10 @@ components:
       type: object
       required: [id, method, mfa, user_agent, address, created_at, last_used_at, expires_at]
       properties: {id: {type: string}, method: {type: string}, mfa: {type: boolean}, user_agent: {type: string}, address: {type: string}, created_at: {type: string, format: date-time}, last_used_at: {type: string, format: date-time}, expires_at: {type: string, format: date-time}}
+    Grant:
+      type: object
+      required: [id, client_id, scopes, resources, offline, session_id, created_at, last_used_at]
+      properties: {id: {type: string}, client_id: {type: string}, scopes: {type: array, items: {type: string}}, resources: {type: array, items: {type: string}}, offline: {type: boolean}, session_id: {type: string}, created_at: {type: string, format: date-time}, last_used_at: {type: string, format: date-time}}
     Group:
       type: object
       required: [name, roles]
@@ -539,8 +565,8 @@ components:
       properties: {name: {type: string}, require_mfa: {type: boolean}}
     ImportResult:
       type: object
-      required: [dry_run, rows, created, unchanged, deleted, differing, encoding]
-      properties: {dry_run: {type: boolean}, rows: {type: integer}, created: {type: integer}, unchanged: {type: integer}, deleted: {type: integer}, differing: {type: integer}, encoding: {type: string}, differing_lines: {type: array, items: {type: integer}}, ignored_columns: {type: array, items: {type: string}}}
+      required: [dry_run, rows, created, banned, unverified, unchanged, deleted, differing, encoding]
+      properties: {dry_run: {type: boolean}, rows: {type: integer}, created: {type: integer}, banned: {type: integer}, unverified: {type: integer}, unchanged: {type: integer}, deleted: {type: integer}, differing: {type: integer}, encoding: {type: string}, differing_lines: {type: array, items: {type: integer}}, ignored_columns: {type: array, items: {type: string}}}
     Claim:
       type: object
       required: [id, type, username, requester, evidence, submitted_at]

@@ -111,7 +111,7 @@ func (b *browser) expect(w *httptest.ResponseRecorder, location string) {
 
 func TestAnOldSessionCannotChangeHowTheAccountSignsIn(t *testing.T) {
 	b := newBrowser(t)
-	b.clock.Advance(web.RecentSignIn + time.Second)
+	b.clock.Advance(core.DefaultRecentSignIn + time.Second)
 	for _, path := range []string{"/account/totp", "/account/passkeys", "/account/tokens", "/login/second-factor"} {
 		b.expect(b.send(http.MethodPost, path, nil), "prompt=login")
 	}
@@ -138,7 +138,7 @@ func TestAFirstProofWaitsTenMinutes(t *testing.T) {
 	b.enrol()
 	b.jar, _ = cookiejar.New(nil)
 	b.followLink()
-	b.clock.Advance(web.RecentSignIn + time.Second)
+	b.clock.Advance(core.DefaultRecentSignIn + time.Second)
 	b.expect(b.send(http.MethodPost, "/login/second-factor", url.Values{"code": {b.code(0)}}), "error=sign_in_expired")
 }
 

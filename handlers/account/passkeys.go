@@ -7,6 +7,7 @@ import (
 	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/factor"
+	"github.com/postern-auth/postern/internal/session"
 )
 
 func (h handler) passkeyPages() []page {
@@ -29,11 +30,11 @@ func (h handler) addPasskey(w http.ResponseWriter, r *http.Request, visitor *acc
 			return err
 		}
 	}
-	recoveryCodes, err := h.enrolment(visitor).AddPasskey(w, r, false)
+	added, err := h.enrolment(visitor).AddPasskey(w, r, false)
 	if err != nil {
 		return err
 	}
-	return h.enrolled(w, r, visitor, recoveryCodes, "passkey_added")
+	return h.enrolled(w, r, visitor, added, "passkey_added")
 }
 
 func (h handler) passkey(r *http.Request, visitor *access.Caller) (*factor.Passkey, error) {
@@ -68,7 +69,17 @@ func (h handler) askRemovePasskey(w http.ResponseWriter, r *http.Request, visito
 }
 
 func (h handler) removePasskey(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
-	return h.changed(w, r, visitor, "passkey", "passkey_removed", h.Factors.RemovePasskey(r.Context(), ownerOf(visitor), r.PathValue("id")))
+	id := r.PathValue("id")
+	if err := h.Factors.RemovePasskey(r.Context(), ownerOf(visitor), id); err != nil {
+		return err
+	}
+	h.record(r, visitor, "passkey", "passkey_removed")
+	return done(w, r, "passkey_removed", h.endSignInsBy(r, visitor, id))
+}
+
+// endSignInsBy signs out the other devices that gave a factor which is gone, since it may have been lost with one.
+func (h handler) endSignInsBy(r *http.Request, visitor *access.Caller, removed string) error {
+	return h.EndSignIns(r.Context(), visitor.Person.ID, visitor.Session.ID, func(proof session.Proof) bool { return proof.MayRestOn(removed) })
 }
 
 func ownerOf(visitor *access.Caller) factor.Owner {
@@ -80,11 +91,11 @@ func (h handler) enrolment(visitor *access.Caller) factors.Enrolment {
 }
 
 // enrolled steps the session up, since adding a factor has just proved it.
-func (h handler) enrolled(w http.ResponseWriter, r *http.Request, visitor *access.Caller, recoveryCodes []string, notice string) error {
+func (h handler) enrolled(w http.ResponseWriter, r *http.Request, visitor *access.Caller, added factor.Added, notice string) error {
 	if !visitor.MFA {
-		if err := h.StepUp(w, r, visitor); err != nil {
+		if err := h.StepUp(w, r, visitor, added.Factor); err != nil {
 			return err
 		}
 	}
-	return factors.Proceed(h.Site, w, r, recoveryCodes, noticeURL(notice))
+	return factors.Proceed(h.Site, w, r, added.RecoveryCodes, noticeURL(notice))
 }

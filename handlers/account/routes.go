@@ -7,7 +7,6 @@ import (
 
 	"github.com/postern-auth/postern/handlers/factors"
 	"github.com/postern-auth/postern/handlers/pages"
-	"github.com/postern-auth/postern/handlers/signin"
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/audit"
@@ -65,7 +64,7 @@ func (h handler) guard(p page, serve serveFunc) serveFunc {
 			if p.show == nil {
 				back = overviewPath + "?notice=confirmed"
 			}
-			if confirmed, err := signin.Confirmed(h.Site, w, r, visitor, back); !confirmed {
+			if confirmed, err := h.Confirmed(w, r, visitor, back); !confirmed {
 				return err
 			}
 		}

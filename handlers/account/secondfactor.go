@@ -8,6 +8,7 @@ import (
 	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/factor"
+	"github.com/postern-auth/postern/internal/session"
 )
 
 type totpPage struct {
@@ -43,19 +44,30 @@ func (h handler) offerTOTP(w http.ResponseWriter, r *http.Request, visitor *acce
 }
 
 func (h handler) addTOTP(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
-	recoveryCodes, err := h.enrolment(visitor).AddTOTP(w, r)
+	before, err := h.Factors.Of(r.Context(), visitor.Person.ID)
+	if err != nil {
+		return err
+	}
+	added, err := h.enrolment(visitor).AddTOTP(w, r)
 	if errors.Is(err, factor.ErrWrongCode) {
 		code, _ := factors.Explain(h.Site, r, err)
 		return h.offerTOTP(w, r, visitor, http.StatusBadRequest, code)
 	}
+	if err == nil && before.TOTP != nil {
+		err = h.endSignInsBy(r, visitor, session.FactorTOTP)
+	}
 	if err != nil {
 		return err
 	}
-	return h.enrolled(w, r, visitor, recoveryCodes, "totp_added")
+	return h.enrolled(w, r, visitor, added, "totp_added")
 }
 
 func (h handler) removeTOTP(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
-	return h.changed(w, r, visitor, "totp", "totp_removed", h.Factors.RemoveTOTP(r.Context(), ownerOf(visitor)))
+	if err := h.Factors.RemoveTOTP(r.Context(), ownerOf(visitor)); err != nil {
+		return err
+	}
+	h.record(r, visitor, "totp", "totp_removed")
+	return done(w, r, "totp_removed", h.endSignInsBy(r, visitor, session.FactorTOTP))
 }
 
 func (h handler) requirePasskey(required bool, notice string) serveFunc {

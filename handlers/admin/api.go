@@ -19,8 +19,6 @@ import (
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/audit"
-	"github.com/postern-auth/postern/internal/directory"
-	"github.com/postern-auth/postern/internal/grant"
 )
 
 // Where the API is mounted.
@@ -42,8 +40,11 @@ type api struct{ *web.Site }
 type route struct {
 	method, path string
 	serve        web.Handler
-	// scope also opens the route to a personal token with that scope alone.
-	scope string
+	// solves also opens the route to a personal token with the scope solves.
+	solves bool
+	// sensitive marks a change that needs a recent sign-in from a session. A route
+	// that is so only for some bodies asks [api.requireRecent] itself.
+	sensitive bool
 	// localOnly keeps the route off the portal.
 	localOnly bool
 	// readOnly marks a POST that changes nothing, and so is not audited.
@@ -57,7 +58,7 @@ var resources []func(api) []route
 // LocalRoutes returns the API for Caddy's admin endpoint, which has no sign-in:
 // whoever reaches it already controls the server.
 func LocalRoutes(site *web.Site) []web.Route {
-	return api{site}.mount(LocalPrefix, func(*http.Request, route) (*directory.Person, error) { return nil, nil })
+	return api{site}.mount(LocalPrefix, func(*http.Request, route) (*access.Caller, error) { return nil, nil })
 }
 
 // PortalRoutes returns the API for the portal.
@@ -66,7 +67,7 @@ func PortalRoutes(site *web.Site) []web.Route {
 	return a.mount(PortalPrefix, a.authorize)
 }
 
-func (a api) mount(prefix string, authorize func(*http.Request, route) (*directory.Person, error)) []web.Route {
+func (a api) mount(prefix string, authorize func(*http.Request, route) (*access.Caller, error)) []web.Route {
 	notFound := func(http.ResponseWriter, *http.Request) error {
 		return web.Refuse(http.StatusNotFound, "", "there is no such route")
 	}
@@ -77,11 +78,14 @@ func (a api) mount(prefix string, authorize func(*http.Request, route) (*directo
 				continue
 			}
 			serve := func(w http.ResponseWriter, r *http.Request) error {
-				person, err := authorize(r, rt)
+				caller, err := authorize(r, rt)
+				r = r.WithContext(context.WithValue(r.Context(), callerKey{}, caller))
+				if err == nil && rt.sensitive {
+					err = a.requireRecent(r)
+				}
 				if err != nil {
 					return err
 				}
-				r = r.WithContext(context.WithValue(r.Context(), actorKey{}, person))
 				var patch bytes.Buffer
 				if rt.method == http.MethodPatch {
 					r.Body = io.NopCloser(io.TeeReader(r.Body, &patch))
@@ -140,47 +144,6 @@ func (a api) record(r *http.Request, prefix, detail string) {
 		entry.Actor = person.Username
 	}
 	a.Audit.Record(r.Context(), entry)
-}
-
-func (a api) authorize(r *http.Request, rt route) (*directory.Person, error) {
-	scopes := []string{grant.ScopeAdmin}
-	if rt.scope != "" {
-		scopes = append(scopes, rt.scope)
-	}
-	return Authorize(a.Site, r, scopes...)
-}
-
-// Authorize returns the administrator behind a request: by their session, or by
-// a personal token of theirs that has one of the scopes.
-func Authorize(site *web.Site, r *http.Request, scopes ...string) (*directory.Person, error) {
-	var caller *access.Caller
-	var err error
-	if text := web.BearerToken(r.Header.Get("Authorization")); strings.HasPrefix(text, grant.PersonalPrefix) {
-		caller, err = site.Access.PersonalToken(r.Context(), text)
-	} else {
-		caller, err = site.SessionCaller(r)
-	}
-	switch {
-	case err != nil:
-		return nil, err
-	case !caller.Person.HasRole(directory.RoleAdmin):
-		return nil, web.Refuse(http.StatusForbidden, "", "this needs the role "+directory.RoleAdmin)
-	case caller.Credential == access.SessionToken:
-	case caller.Credential != access.PersonalToken || !slices.ContainsFunc(scopes, caller.HasScope):
-		return nil, web.Refuse(http.StatusForbidden, "", "this needs a personal token with scope "+strings.Join(scopes, " or "))
-	case !caller.Token.WorksAt(site.Origin.String()):
-		return nil, web.Refuse(http.StatusForbidden, "", "the token's origins leave out "+site.Origin.String())
-	}
-	site.Usage.Record(caller)
-	return caller.Person, nil
-}
-
-type actorKey struct{}
-
-// actor returns the administrator behind a request, or nil on Caddy's admin endpoint.
-func actor(r *http.Request) *directory.Person {
-	person, _ := r.Context().Value(actorKey{}).(*directory.Person)
-	return person
 }
 
 // created answers 201. name is the new thing's last path segment.

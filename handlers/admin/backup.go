@@ -80,10 +80,13 @@ func (a api) restore(w http.ResponseWriter, r *http.Request) error {
 		}
 	}
 	// A client that hangs up must not leave half a restore.
-	summary, err := backup.Restore(context.WithoutCancel(r.Context()), a.Store, a.Keyring, file, *given.Options)
+	ctx := context.WithoutCancel(r.Context())
+	summary, err := backup.Restore(ctx, a.Store, a.Keyring, file, *given.Options)
 	if err != nil {
 		return inFull(err)
 	}
+	// An older backup has none. If this fails, it is recorded when it is first needed.
+	_ = a.Validity.RecordBaseline(ctx)
 	return web.JSON(w, http.StatusOK, summary)
 }
 

@@ -12,7 +12,7 @@ func init() {
 	resources = append(resources, func(a api) []route {
 		return []route{
 			{method: http.MethodGet, path: "/claims", serve: a.listClaims},
-			{method: http.MethodPost, path: "/claims/{id}/approve", serve: a.approveClaim},
+			{method: http.MethodPost, path: "/claims/{id}/approve", serve: a.approveClaim, sensitive: true},
 			{method: http.MethodPost, path: "/claims/{id}/deny", serve: a.denyClaim},
 		}
 	})

@@ -13,11 +13,11 @@ func init() {
 	resources = append(resources, func(a api) []route {
 		return []route{
 			{method: http.MethodGet, path: "/clients", serve: a.listClients},
-			{method: http.MethodPost, path: "/clients", serve: a.createClient},
+			{method: http.MethodPost, path: "/clients", serve: a.createClient, sensitive: true},
 			{method: http.MethodGet, path: "/clients/{id}", serve: a.showClient},
-			{method: http.MethodPatch, path: "/clients/{id}", serve: a.changeClient},
+			{method: http.MethodPatch, path: "/clients/{id}", serve: a.changeClient, sensitive: true},
 			{method: http.MethodDelete, path: "/clients/{id}", serve: a.deleteClient},
-			{method: http.MethodPost, path: "/clients/{id}/secrets", serve: a.rotateClientSecret},
+			{method: http.MethodPost, path: "/clients/{id}/secrets", serve: a.rotateClientSecret, sensitive: true},
 		}
 	})
 }

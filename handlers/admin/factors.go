@@ -11,7 +11,7 @@ func init() {
 	resources = append(resources, func(a api) []route {
 		return []route{
 			{method: http.MethodGet, path: "/users/{username}/factors", serve: a.showFactors},
-			{method: http.MethodDelete, path: "/users/{username}/factors", serve: a.resetFactors},
+			{method: http.MethodDelete, path: "/users/{username}/factors", serve: a.resetFactors, sensitive: true},
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 
@@ -66,6 +67,9 @@ func (a api) createGroup(w http.ResponseWriter, r *http.Request) error {
 	if err := web.ReadStrictJSON(r, &body); err != nil {
 		return err
 	}
+	if err := a.requireRecentToGrant(r, nil, body.Roles); err != nil {
+		return err
+	}
 	group, err := a.Directory.CreateGroup(r.Context(), body.Name, body.Roles)
 	if err != nil {
 		return err
@@ -89,8 +93,14 @@ func (a api) changeGroup(w http.ResponseWriter, r *http.Request) error {
 	if change.Roles == nil {
 		return a.showGroup(w, r)
 	}
-	group, err := a.Directory.SetGroupRoles(r.Context(), r.PathValue("name"), *change.Roles)
+	group, err := a.Directory.Group(r.Context(), r.PathValue("name"))
 	if err != nil {
+		return err
+	}
+	if err := a.requireRecentToGrant(r, group.Roles, *change.Roles); err != nil {
+		return err
+	}
+	if group, err = a.Directory.SetGroupRoles(r.Context(), group.Name, *change.Roles); err != nil {
 		return err
 	}
 	return web.JSON(w, http.StatusOK, viewGroup(group))
@@ -105,6 +115,13 @@ func (a api) listGroupMembers(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (a api) addGroupMember(w http.ResponseWriter, r *http.Request) error {
+	group, err := a.Directory.Group(r.Context(), r.PathValue("name"))
+	if err == nil {
+		err = a.requireRecentToGrant(r, nil, group.Roles)
+	}
+	if err != nil && !errors.Is(err, directory.ErrNoGroup) {
+		return err
+	}
 	return noContent(w, a.Directory.AddMember(r.Context(), r.PathValue("name"), r.PathValue("username")))
 }
 

@@ -13,7 +13,7 @@ import (
 func init() {
 	resources = append(resources, func(a api) []route {
 		return []route{
-			{method: http.MethodPost, path: "/imports", serve: a.importUsers(false), maxBody: roster.MaxSize},
+			{method: http.MethodPost, path: "/imports", serve: a.importUsers(false), maxBody: roster.MaxSize, sensitive: true},
 			{method: http.MethodPost, path: "/imports/dry-run", serve: a.importUsers(true), maxBody: roster.MaxSize, readOnly: true},
 		}
 	})

@@ -7,7 +7,7 @@ import (
 	"net/http"
 
 	"github.com/postern-auth/postern/handlers/web"
-	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/access"
 )
 
 // InProcess lets the admin pages call the portal's API directly, so that they
@@ -28,7 +28,7 @@ func (*capture) WriteHeader(int) {}
 // NewInProcess returns the API without its sign-in, which is the caller's to do.
 func NewInProcess(site *web.Site) InProcess {
 	mux := http.NewServeMux()
-	alreadyChecked := func(r *http.Request, _ route) (*directory.Person, error) { return actor(r), nil }
+	alreadyChecked := func(r *http.Request, _ route) (*access.Caller, error) { return callerOf(r), nil }
 	for _, rt := range (api{site}).mount(PortalPrefix, alreadyChecked) {
 		mux.HandleFunc(rt.Method+" "+rt.Path, func(w http.ResponseWriter, r *http.Request) {
 			if reply, ok := w.(*capture); ok {
@@ -40,12 +40,12 @@ func NewInProcess(site *web.Site) InProcess {
 }
 
 // Call makes a request as a person, and decodes the reply unless into is nil.
-func (p InProcess) Call(ctx context.Context, as *directory.Person, method, path string, body, into any) error {
+func (p InProcess) Call(ctx context.Context, as *access.Caller, method, path string, body, into any) error {
 	encoded, err := json.Marshal(body)
 	if err != nil {
 		return err
 	}
-	r, err := http.NewRequestWithContext(context.WithValue(ctx, actorKey{}, as), method, PortalPrefix+path, bytes.NewReader(encoded))
+	r, err := http.NewRequestWithContext(context.WithValue(ctx, callerKey{}, as), method, PortalPrefix+path, bytes.NewReader(encoded))
 	if err != nil {
 		return err
 	}

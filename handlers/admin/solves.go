@@ -8,7 +8,6 @@ import (
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/event"
-	"github.com/postern-auth/postern/internal/grant"
 	"github.com/postern-auth/postern/internal/store"
 )
 
@@ -16,7 +15,7 @@ func init() {
 	resources = append(resources, func(a api) []route {
 		return []route{
 			{method: http.MethodGet, path: "/solves", serve: a.listSolves},
-			{method: http.MethodPost, path: "/solves", serve: a.recordSolve, scope: grant.ScopeSolves},
+			{method: http.MethodPost, path: "/solves", serve: a.recordSolve, solves: true},
 		}
 	})
 }

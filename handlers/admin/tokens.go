@@ -12,7 +12,7 @@ func init() {
 	resources = append(resources, func(a api) []route {
 		return []route{
 			{method: http.MethodGet, path: "/users/{username}/tokens", serve: a.listTokens},
-			{method: http.MethodPost, path: "/users/{username}/tokens", serve: a.createToken},
+			{method: http.MethodPost, path: "/users/{username}/tokens", serve: a.createToken, sensitive: true},
 			{method: http.MethodGet, path: "/users/{username}/tokens/{id}", serve: a.showToken},
 			{method: http.MethodDelete, path: "/users/{username}/tokens/{id}", serve: a.deleteToken},
 		}
@@ -71,6 +71,7 @@ func (a api) createToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	t := &grant.PersonalToken{Name: body.Name, Scopes: body.Scopes, Origins: body.Origins, ExpiresAt: body.ExpiresAt}
+	t.Delegated = actor(r) == nil || actor(r).ID != account.ID
 	text, err := a.Grants.CreatePersonal(r.Context(), account, t)
 	if err != nil {
 		return err

@@ -3,10 +3,12 @@ package admin
 import (
 	"context"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/factor"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/store"
 )
@@ -19,8 +21,8 @@ func init() {
 			{method: http.MethodGet, path: "/users/{username}", serve: a.showUser},
 			{method: http.MethodPatch, path: "/users/{username}", serve: a.changeUser},
 			{method: http.MethodDelete, path: "/users/{username}", serve: a.deleteUser},
-			{method: http.MethodPost, path: "/users/{username}/links", serve: a.createLink},
-			{method: http.MethodDelete, path: "/users/{username}/identities/{provider}", serve: a.unlinkIdentity},
+			{method: http.MethodPost, path: "/users/{username}/links", serve: a.createLink, sensitive: true},
+			{method: http.MethodDelete, path: "/users/{username}/identities/{provider}", serve: a.unlinkIdentity, sensitive: true},
 		}
 	})
 }
@@ -50,6 +52,8 @@ type User struct {
 	Claimable      bool                 `json:"claimable"`
 	CreatedAt      time.Time            `json:"created_at"`
 	LastSignInAt   time.Time            `json:"last_sign_in_at,omitzero"`
+	// LapsesAt is when the credentials of an account that a rule admitted stop, unless it signs in again.
+	LapsesAt time.Time `json:"lapses_at,omitzero"`
 }
 
 // UserChange is the body of a PATCH. A field that is left out stays as it is.
@@ -85,10 +89,12 @@ func (c UserChange) Apply(d *directory.Directory, tx *store.Tx, account *directo
 		if *c.Suspended {
 			return fault.New(fault.Invalid, "suspended: only a sign-up rule suspends an account; set banned instead")
 		}
-		account.Release()
+		if err := factor.Release(tx, account); err != nil {
+			return err
+		}
 	}
 	if c.Email != nil {
-		account.Email, account.EmailVerified = *c.Email, true
+		account.SetEmail(*c.Email)
 	}
 	assign(&account.Name, c.Name)
 	assign(&account.GivenName, c.GivenName)
@@ -104,6 +110,30 @@ func (c UserChange) Apply(d *directory.Directory, tx *store.Tx, account *directo
 	return nil
 }
 
+// applyToUser makes a change, and asks for a recent sign-in if it opens a way
+// into the account or gives it one of Postern's own roles.
+func (a api) applyToUser(r *http.Request, tx *store.Tx, change UserChange, account *directory.Account) error {
+	before := *account
+	rolesBefore, err := directory.OwnRoles(tx, account)
+	if err != nil {
+		return err
+	}
+	if err := change.Apply(a.Directory, tx, account); err != nil {
+		return err
+	}
+	rolesAfter, err := directory.OwnRoles(tx, account)
+	if err != nil {
+		return err
+	}
+	newEmail := !strings.EqualFold(before.VerifiedEmail(), account.VerifiedEmail())
+	released := before.AdmittedBy != account.AdmittedBy
+	adminUnbanned := before.Banned && !account.Banned && len(rolesAfter) > 0
+	if newEmail || released || adminUnbanned {
+		return a.requireRecent(r)
+	}
+	return a.requireRecentToGrant(r, rolesBefore, rolesAfter)
+}
+
 func (a api) viewUser(r *http.Request, account *directory.Account) (User, error) {
 	p, err := a.Directory.Describe(r.Context(), account)
 	if err != nil {
@@ -114,7 +144,7 @@ func (a api) viewUser(r *http.Request, account *directory.Account) (User, error)
 		Name: p.Name, GivenName: p.GivenName, FamilyName: p.FamilyName, AvatarURL: p.AvatarURL, Organization: p.Org.Slug,
 		Roles: list(p.Roles), Groups: list(p.Groups), EffectiveRoles: list(p.AllRoles), Identities: list(p.Identities),
 		Banned: p.Banned, Hidden: p.Hidden, Suspended: p.Suspended, CreatedAt: p.CreatedAt, LastSignInAt: p.LastSignInAt,
-		Newsletter: p.Newsletter, AdmittedBy: p.AdmittedBy, FormerIDs: p.FormerIDs, Claimable: p.Claimable(),
+		Newsletter: p.Newsletter, AdmittedBy: p.AdmittedBy, FormerIDs: p.FormerIDs, Claimable: p.Claimable(), LapsesAt: a.Validity.LapsesAt(account),
 	}, nil
 }
 
@@ -154,7 +184,7 @@ func (a api) createUser(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	account, err := a.CreateAccount(r.Context(), body.Username, func(tx *store.Tx, draft *directory.Account) error {
-		return body.Apply(a.Directory, tx, draft)
+		return a.applyToUser(r, tx, body.UserChange, draft)
 	})
 	if err != nil {
 		return err
@@ -180,7 +210,7 @@ func (a api) changeUser(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	account, err := a.ChangeAccount(r.Context(), r.PathValue("username"), func(tx *store.Tx, account *directory.Account) error {
-		return change.Apply(a.Directory, tx, account)
+		return a.applyToUser(r, tx, change, account)
 	})
 	if err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 
 	"github.com/postern-auth/postern/handlers/sessions"
 	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/audit"
 	"github.com/postern-auth/postern/internal/claim"
 	"github.com/postern-auth/postern/internal/directory"
@@ -31,7 +32,7 @@ type decisionView struct {
 	*sessions.Self
 }
 
-func (h handler) staff(r *http.Request) (*directory.Person, error) {
+func (h handler) staff(r *http.Request) (*access.Caller, error) {
 	caller, err := h.SessionCaller(r)
 	if err != nil {
 		return nil, err
@@ -39,7 +40,7 @@ func (h handler) staff(r *http.Request) (*directory.Person, error) {
 	if !caller.Person.ReviewsClaims() {
 		return nil, web.Refuse(http.StatusForbidden, "", "This needs the role "+directory.RoleStaff+".")
 	}
-	return caller.Person, nil
+	return caller, nil
 }
 
 func (h handler) serveQueue(w http.ResponseWriter, r *http.Request) error {
@@ -89,10 +90,14 @@ func (h handler) serveDeny(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h handler) review(r *http.Request, status string, decide claim.Decider) (claim.Entry, error) {
-	reviewer, err := h.staff(r)
+	caller, err := h.staff(r)
+	if err == nil && status == claim.Approved {
+		err = h.RequireRecent(r.Context(), caller)
+	}
 	if err != nil {
 		return claim.Entry{}, err
 	}
+	reviewer := caller.Person
 	var body struct {
 		Reason string `json:"reason"`
 	}

@@ -7,10 +7,10 @@ import (
 
 	"github.com/postern-auth/postern/handlers/admin"
 	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/audit"
 	"github.com/postern-auth/postern/internal/client"
 	"github.com/postern-auth/postern/internal/directory"
-	"github.com/postern-auth/postern/internal/grant"
 )
 
 type newClient struct {
@@ -32,11 +32,14 @@ func viewRegistered(c *client.Client, secret string) registeredClient {
 
 func (h handler) forAdmins(serve func(http.ResponseWriter, *http.Request, *directory.Person) error) web.Handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		administrator, err := admin.Authorize(h.Site, r, grant.ScopeAdmin)
+		administrator, err := admin.Authorize(h.Site, r, access.Administer)
+		if err == nil && r.Method == http.MethodPost { // it hands out a secret
+			err = h.RequireRecent(r.Context(), administrator)
+		}
 		if err != nil {
 			return err
 		}
-		return serve(w, r, administrator)
+		return serve(w, r, administrator.Person)
 	}
 }
 

@@ -21,8 +21,10 @@ func (h handler) caller(r *http.Request) (*access.Caller, error) {
 	if err != nil {
 		return nil, err
 	}
-	if caller.Credential != access.ExternalToken && !caller.ActsAsOwnerAt(h.Origin.String()) {
-		return nil, fmt.Errorf("%w: the token's scope or origins leave out this route", access.ErrRefused)
+	if reach := caller.Reach(); reach != nil {
+		if err := reach.Allows(access.ActAsOwner, h.Origin.String()); err != nil {
+			return nil, fmt.Errorf("%w: %w", access.ErrRefused, err)
+		}
 	}
 	h.Usage.Record(caller)
 	return caller, nil

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/postern-auth/postern/handlers/web"
-	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/factor"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/token"
@@ -89,8 +88,8 @@ func AskPasskey(site *web.Site, w http.ResponseWriter, r *http.Request, name str
 	return sendChallenge(site, w, r, "", options, challenge)
 }
 
-// SpendPasskey returns the account that a form's answer to [AskPasskey] proves.
-func SpendPasskey(site *web.Site, r *http.Request, name string) (*directory.Account, error) {
+// SpendPasskey returns what a form's answer to [AskPasskey] proves.
+func SpendPasskey(site *web.Site, r *http.Request, name string) (*factor.Proven, error) {
 	answer, err := readAnswer(site, r, "")
 	if err != nil {
 		return nil, err

@@ -70,21 +70,20 @@ func (e Enrolment) OfferTOTP(w http.ResponseWriter, r *http.Request) (*TOTPOffer
 	}, c.keep(e.Site, w, r)
 }
 
-// AddTOTP enrols the secret on offer if the form's field "code" is right. It
-// returns any new recovery codes.
-func (e Enrolment) AddTOTP(w http.ResponseWriter, r *http.Request) ([]string, error) {
+// AddTOTP enrols the secret on offer if the form's field "code" is right.
+func (e Enrolment) AddTOTP(w http.ResponseWriter, r *http.Request) (factor.Added, error) {
 	c, err := readCeremony(e.Site, r, e.subject())
 	if err != nil {
-		return nil, err
+		return factor.Added{}, err
 	}
 	if c.TOTP == nil {
-		return nil, errNoCeremony
+		return factor.Added{}, errNoCeremony
 	}
-	codes, err := e.Site.Factors.AddTOTP(r.Context(), e.owner(), c.TOTP, r.PostFormValue("code"))
+	added, err := e.Site.Factors.AddTOTP(r.Context(), e.owner(), c.TOTP, r.PostFormValue("code"))
 	if err == nil {
 		e.added(w, r, "totp")
 	}
-	return codes, err
+	return added, err
 }
 
 // BeginPasskey answers with the options for making a passkey.
@@ -97,17 +96,17 @@ func (e Enrolment) BeginPasskey(w http.ResponseWriter, r *http.Request) error {
 }
 
 // AddPasskey enrols the passkey in a form, named after the device. required
-// makes it a second factor too. It returns any new recovery codes.
-func (e Enrolment) AddPasskey(w http.ResponseWriter, r *http.Request, required bool) ([]string, error) {
+// makes it a second factor too.
+func (e Enrolment) AddPasskey(w http.ResponseWriter, r *http.Request, required bool) (factor.Added, error) {
 	answer, err := readAnswer(e.Site, r, e.subject())
 	if err != nil {
-		return nil, err
+		return factor.Added{}, err
 	}
-	codes, err := e.Site.Factors.AddPasskey(r.Context(), e.owner(), factor.NewPasskey{Answer: answer, Name: session.Device(r.UserAgent()), Required: required})
+	added, err := e.Site.Factors.AddPasskey(r.Context(), e.owner(), factor.NewPasskey{Answer: answer, Name: session.Device(r.UserAgent()), Required: required})
 	if err == nil {
 		e.added(w, r, "passkey")
 	}
-	return codes, err
+	return added, err
 }
 
 func (e Enrolment) added(w http.ResponseWriter, r *http.Request, kind string) {

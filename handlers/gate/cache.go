@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"fmt"
 	"time"
 	"unsafe"
 
@@ -14,7 +13,6 @@ import (
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/allow"
-	"github.com/postern-auth/postern/internal/grant"
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/trust"
@@ -178,9 +176,6 @@ func (c *Cache) check(ctx context.Context, cred credential, now time.Time) (*ide
 	}
 	if err != nil {
 		return nil, err
-	}
-	if caller.Credential == access.PersonalToken && caller.HasScope(grant.ScopeSolves) {
-		return nil, fmt.Errorf("%w: it was made for reporting solves", access.ErrInvalid)
 	}
 	return identityOf(caller), nil
 }

@@ -30,7 +30,7 @@ const (
 	fieldScope
 
 	fieldHeldScopes
-	// fieldPlaces lists an access token's resources, or a personal token's origins.
+	// fieldPlaces lists an access token's resources.
 	fieldPlaces
 	fieldThumbprint
 	// fieldUseID names the session or token whose last use is recorded.
@@ -68,6 +68,9 @@ type identity struct {
 	credential            access.Credential
 	mfa, owesSecondFactor bool
 
+	// reach is set for a personal token.
+	reach *access.Reach
+
 	assertions atomic.Pointer[assertion]
 	// index is its place in [table.all].
 	index int
@@ -98,8 +101,6 @@ func identityOf(c *access.Caller) *identity {
 		fields[fieldClient], fields[fieldScope] = c.Client.ID, fields[fieldHeldScopes]
 	case c.Credential == access.ExternalToken:
 		fields[fieldClient], fields[fieldScope] = c.Token.ClientID, fields[fieldHeldScopes]
-	case c.Token != nil:
-		fields[fieldPlaces] = strings.Join(c.Token.Origins, " ")
 	}
 	kind := allow.Service
 	if c.Person == nil {
@@ -115,6 +116,7 @@ func identityOf(c *access.Caller) *identity {
 
 	id := newIdentity(kind, &fields, c.Until)
 	id.credential, id.mfa, id.owesSecondFactor = c.Credential, c.MFA, c.OwesSecondFactor()
+	id.reach = c.Reach()
 	id.topics = append(id.topicRoom[:0], c.Topics...)
 	if !last.IsZero() {
 		id.noted.Store(last.UnixNano())

@@ -42,7 +42,7 @@ func serveHandoff(site *web.Site, w http.ResponseWriter, r *http.Request) error 
 	if visitor == nil || login.Fresh {
 		return login.Start(w, r)
 	}
-	if visitor.OwesSecondFactor() || claims.SecondFactor && !visitor.MFA {
+	if visitor.MustStepUp(claims.SecondFactor) {
 		login.SecondFactor = true
 		return login.Start(w, r)
 	}
@@ -51,7 +51,7 @@ func serveHandoff(site *web.Site, w http.ResponseWriter, r *http.Request) error 
 		return nil
 	}
 	code, err := session.Handoffs.Issue(r.Context(), site.Keyring, visitor.Person.ID, &session.Handoff{
-		Pass:   session.Pass{AccountID: visitor.Person.ID, SessionID: visitor.Session.ID, MFA: visitor.MFA},
+		Pass:   session.Pass{AccountID: visitor.Person.ID, SessionID: visitor.Session.ID, MFA: visitor.MFA, AuthTime: visitor.Session.AuthTime},
 		Origin: claims.Origin, URI: uri, Browser: claims.Browser,
 	}, session.HandoffLifetime)
 	if err != nil {

@@ -16,7 +16,7 @@ func (g *Gate) accepts(id *identity, v *visit) error {
 	case id.kind == allow.Foreign:
 		return nil // its realm has checked the audience
 	case id.credential == access.PersonalToken:
-		return g.acceptsPersonal(places, v)
+		return g.acceptsPersonal(id.reach, v)
 	case id.credential == access.ExternalToken && g.opts.ExternalClients:
 		return nil
 	case places != "":
@@ -30,14 +30,13 @@ func (g *Gate) accepts(id *identity, v *visit) error {
 	return fmt.Errorf("it was issued to client %q, which `clients` does not name", clientID)
 }
 
-func (g *Gate) acceptsPersonal(places string, v *visit) error {
-	switch place := g.place(v); {
-	case places == "", hasWord(places, place):
-		return nil
-	case place == "":
+func (g *Gate) acceptsPersonal(reach *access.Reach, v *visit) error {
+	place := g.place(v)
+	err := reach.Allows(access.ActAsOwner, place)
+	if place == "" && errors.Is(err, access.ErrOtherOrigin) {
 		return v.unnamed()
 	}
-	return errors.New("this origin is not on the personal token's list")
+	return err
 }
 
 // permitsOwn is [Gate.permits] for an identity from the gate's own cache, which

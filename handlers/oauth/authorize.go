@@ -69,7 +69,7 @@ func (h handler) advance(w http.ResponseWriter, r *http.Request, req *request, a
 		return mismatch
 	case mismatch != nil, req.maxAge >= 0 && !justSignedIn && h.Store.Now().Sub(visitor.Session.AuthTime) >= req.maxAge:
 		return h.signIn(w, r, req, web.Login{Fresh: true})
-	case visitor.OwesSecondFactor(), h.needsSecondFactor(req) && !visitor.MFA:
+	case visitor.MustStepUp(h.needsSecondFactor(req)):
 		if req.prompts(promptNone) {
 			return errInteractionRequired
 		}
@@ -161,15 +161,15 @@ func (h handler) resume(w http.ResponseWriter, r *http.Request, req *request) er
 // termsOf returns what a visitor agrees to by granting a client's wish.
 func termsOf(c *client.Client, wanted wish, visitor *access.Caller) grant.Terms {
 	return grant.Terms{
-		AccountID: visitor.Person.ID, Epoch: visitor.Person.Epoch, ClientID: c.ID, ClientConfigured: c.Configured,
+		AccountID: visitor.Person.ID, Epoch: visitor.Person.Epoch, ClientID: c.ID, ClientConfigured: c.Configured, ClientType: c.Type(),
 		Scopes: wanted.scopes, Resources: wanted.resources,
-		SessionID: visitor.Session.ID, Proof: visitor.Session.Proof, OutlivesSession: grant.OutlivesSession(c, wanted.scopes),
+		SessionID: visitor.Session.ID, Proof: visitor.Session.Proof, OutlivesSession: c.OutlivesSession(wanted.scopes),
 	}
 }
 
 func (h handler) issueCode(w http.ResponseWriter, r *http.Request, req *request, visitor *access.Caller, approved bool) error {
 	if approved {
-		if err := h.Clients.MarkUsed(r.Context(), req.client); err != nil {
+		if err := h.KeepClient(r.Context(), req.client, visitor.Person.Account); err != nil {
 			return err
 		}
 	}

@@ -46,7 +46,7 @@ func (h handler) showDevice(w http.ResponseWriter, r *http.Request, visitor *acc
 	if err != nil {
 		return err
 	}
-	if h.anyDemandsSecondFactor(device.Resources) && !visitor.MFA {
+	if visitor.MustStepUp(h.anyDemandsSecondFactor(device.Resources)) {
 		return web.Login{Return: r.URL.RequestURI(), SecondFactor: true}.Start(w, r)
 	}
 	page, err := h.newConsentPage(r, deviceConsentJWT, userCode, c, wishOf(device), visitor)
@@ -72,7 +72,7 @@ func (h handler) decideDevice(w http.ResponseWriter, r *http.Request, visitor *a
 		}
 		return h.Pages.Render(w, r, http.StatusOK, "device", devicePage{Outcome: "denied", Client: c.DisplayName()})
 	}
-	if err := h.Clients.MarkUsed(r.Context(), c); err != nil {
+	if err := h.KeepClient(r.Context(), c, visitor.Person.Account); err != nil {
 		return err
 	}
 	terms := termsOf(c, wishOf(device), visitor)

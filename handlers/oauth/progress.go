@@ -6,7 +6,6 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/token"
@@ -15,6 +14,8 @@ import (
 const (
 	progressParam    = "postern_progress"
 	progressLifetime = time.Hour
+	// freshFor is how long a sign-in answers the request that asked for it.
+	freshFor = 10 * time.Minute
 )
 
 var progressJWT = token.Private("postern-authorize+jwt")
@@ -60,5 +61,5 @@ func (h handler) suspend(r *http.Request, req *request) (url.Values, error) {
 // signedInFor reports whether the visitor has just signed in, in answer to this request.
 func (h handler) signedInFor(req *request, visitor *access.Caller) bool {
 	at := visitor.Session.AuthTime
-	return at.After(req.progress.Began) && h.Store.Now().Sub(at) < web.RecentSignIn
+	return at.After(req.progress.Began) && h.Store.Now().Sub(at) < freshFor
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/postern-auth/postern/internal/factor"
 	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // candidate is someone who has given a first proof, and is asked for a second factor.
@@ -41,7 +42,7 @@ func (h handler) withCandidate(serve func(http.ResponseWriter, *http.Request, *c
 			return err
 		}
 		// Else whoever took an old session could give it a factor of their own.
-		if !c.set.Any() && !h.recent(c.Proof) {
+		if !c.set.Any() && c.visitor != nil && !h.IsRecent(c.Proof) {
 			login.Fresh, login.SecondFactor, login.Hint = true, true, c.Person.Username
 			return login.Start(w, r)
 		}
@@ -66,10 +67,13 @@ func (h handler) findPending(r *http.Request) (*candidate, error) {
 	if err == nil {
 		person, err = h.Directory.Person(h.Store.View(r.Context()), pending.AccountID)
 	}
+	if err == nil {
+		_, err = h.Validity.Check(r.Context(), validity.Credential{Epoch: pending.Epoch, StartsSignIn: true}, person.Account, nil)
+	}
 	switch {
-	case errors.Is(err, store.ErrNotFound), errors.Is(err, directory.ErrNoAccount):
+	case errors.Is(err, store.ErrNotFound), errors.Is(err, directory.ErrNoAccount), errors.Is(err, validity.ErrRefused):
 		return nil, nil
-	case err != nil || !person.Active() || person.ProofEpoch() != pending.Epoch:
+	case err != nil:
 		return nil, err
 	}
 	// Before any enrolment, which would be a way in of its own.
@@ -82,9 +86,9 @@ func (h handler) findPending(r *http.Request) (*candidate, error) {
 }
 
 // admit records the second factor.
-func (h handler) admit(w http.ResponseWriter, r *http.Request, c *candidate) error {
+func (h handler) admit(w http.ResponseWriter, r *http.Request, c *candidate, given string) error {
 	if c.visitor != nil {
-		return h.StepUp(w, r, c.visitor)
+		return h.StepUp(w, r, c.visitor, given)
 	}
 	pending, err := session.Pendings.Take(r.Context(), h.Keyring, h.Cookies().Get(r, web.CookiePending))
 	if errors.Is(err, store.ErrNotFound) {
@@ -93,7 +97,7 @@ func (h handler) admit(w http.ResponseWriter, r *http.Request, c *candidate) err
 	if err != nil {
 		return err
 	}
-	pending.MFA, pending.AuthTime = true, h.Store.Now()
+	pending.Proof = session.Proof{Method: pending.Method, MFA: true, Factor: given, AuthTime: h.Store.Now()}
 	_, err = h.enter(w, r, directory.Arrival{Account: c.Person.Account, ToLink: pending.ToLink}, pending.Proof)
 	return err
 }

@@ -2,11 +2,16 @@ package signin
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/session"
+	"github.com/postern-auth/postern/internal/validity"
 )
+
+// pendingLifetime is how long a person has to give their second factor.
+const pendingLifetime = 10 * time.Minute
 
 // Outcome is where a sign-in stands after its first proof.
 type Outcome struct {
@@ -39,11 +44,11 @@ func (h handler) complete(w http.ResponseWriter, r *http.Request, arrival direct
 		return Outcome{}, err
 	}
 	login.Return, login.Fresh = web.SafeReturn(login.Return), false
-	if !proof.MFA && (set.Guards(account) || person.Org.RequireMFA || login.SecondFactor) {
+	if validity.OwesSecondFactor(person, proof.MFA, set.Guards(account) || login.SecondFactor) {
 		pending := &session.Pending{AccountID: account.ID, Epoch: account.ProofEpoch(), Proof: proof, ToLink: arrival.ToLink}
-		text, err := session.Pendings.Issue(r.Context(), h.Keyring, account.ID, pending, web.RecentSignIn)
+		text, err := session.Pendings.Issue(r.Context(), h.Keyring, account.ID, pending, pendingLifetime)
 		if err == nil {
-			h.Cookies().Set(w, web.CookiePending, text, web.RecentSignIn)
+			h.Cookies().Set(w, web.CookiePending, text, pendingLifetime)
 		}
 		return Outcome{Next: login.At(secondFactorPath)}, err
 	}

@@ -31,7 +31,7 @@ func (h handler) serveLogin(w http.ResponseWriter, r *http.Request) error {
 	case visitor == nil:
 	case login.Fresh || query.Has("error"):
 		page.Current = visitor.Person.Username
-	case login.SecondFactor && !visitor.MFA || visitor.OwesSecondFactor():
+	case visitor.MustStepUp(login.SecondFactor):
 		if err := h.DropPending(w, r); err != nil { // another account's, left half done
 			return err
 		}

@@ -25,10 +25,11 @@ func (h handler) servePasskey(w http.ResponseWriter, r *http.Request) error {
 	}
 	login := web.ReadLogin(r.URL.Query())
 	var outcome Outcome
-	account, err := factors.SpendPasskey(h.Site, r, typedName(form.Get("username")))
+	proven, err := factors.SpendPasskey(h.Site, r, typedName(form.Get("username")))
 	if err == nil {
 		// The device checked a PIN or a fingerprint, so the passkey is both factors.
-		outcome, err = h.complete(w, r, directory.Arrival{Account: account}, session.Proof{Method: session.MethodPasskey, MFA: true, AuthTime: h.Store.Now()}, login)
+		proof := session.Proof{Method: session.MethodPasskey, MFA: true, Factor: proven.Passkey, AuthTime: h.Store.Now()}
+		outcome, err = h.complete(w, r, directory.Arrival{Account: proven.Account}, proof, login)
 	}
 	if err == nil {
 		return web.Redirect(w, r, outcome.Next)

@@ -8,7 +8,9 @@ import (
 	"github.com/postern-auth/postern/handlers/factors"
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/factor"
 	"github.com/postern-auth/postern/internal/limit"
+	"github.com/postern-auth/postern/internal/session"
 )
 
 const (
@@ -58,32 +60,42 @@ func (h handler) serveSecondFactor(w http.ResponseWriter, r *http.Request, c *ca
 	if err != nil {
 		return err
 	}
-	var recoveryCodes []string
+	var given factor.Added
 	switch passkey := form.Has("credential"); {
 	case c.set.Any() && passkey:
-		_, err = factors.SpendPasskey(h.Site, r, c.Person.Username)
+		given.Factor, err = h.spendPasskey(r, c)
 	case c.set.Any():
-		err = h.spendCode(r, c, cmp.Or(form.Get("code"), form.Get("recovery_code")))
+		given.Factor, err = h.spendCode(r, c, cmp.Or(form.Get("code"), form.Get("recovery_code")))
 	case passkey:
-		recoveryCodes, err = c.AddPasskey(w, r, true)
+		given, err = c.AddPasskey(w, r, true)
 	default:
-		recoveryCodes, err = c.AddTOTP(w, r)
+		given, err = c.AddTOTP(w, r)
 	}
 	if err != nil {
 		return h.refuseSecondFactor(w, r, c, err)
 	}
-	if err := h.admit(w, r, c); err != nil {
+	if err := h.admit(w, r, c, given.Factor); err != nil {
 		return err
 	}
-	return factors.Proceed(h.Site, w, r, recoveryCodes, c.login.Return)
+	return factors.Proceed(h.Site, w, r, given.RecoveryCodes, c.login.Return)
 }
 
-func (h handler) spendCode(r *http.Request, c *candidate, code string) error {
-	recovery, err := h.Factors.SpendCode(r.Context(), c.Person.ID, code)
-	if recovery && err == nil {
-		h.Audit.Record(r.Context(), audit.Entry{Action: audit.AccountChanged, Actor: c.Person.Username, Target: "recovery_codes", Detail: "used"})
+// spendPasskey and spendCode return the factor that was given.
+func (h handler) spendPasskey(r *http.Request, c *candidate) (string, error) {
+	proven, err := factors.SpendPasskey(h.Site, r, c.Person.Username)
+	if err != nil {
+		return "", err
 	}
-	return err
+	return proven.Passkey, nil
+}
+
+func (h handler) spendCode(r *http.Request, c *candidate, code string) (string, error) {
+	recovery, err := h.Factors.SpendCode(r.Context(), c.Person.ID, code)
+	if !recovery || err != nil {
+		return session.FactorTOTP, err
+	}
+	h.Audit.Record(r.Context(), audit.Entry{Action: audit.AccountChanged, Actor: c.Person.Username, Target: "recovery_codes", Detail: "used"})
+	return session.FactorRecoveryCode, nil
 }
 
 // refuseSecondFactor asks again. It does so even once the attempts at a code

@@ -14,9 +14,6 @@ import (
 	"github.com/postern-auth/postern/internal/store"
 )
 
-// RecentSignIn is how long after signing in a person may change how they sign in.
-const RecentSignIn = 10 * time.Minute
-
 // ErrSignedOut means that a session or a sign-in ended while its request was running.
 var ErrSignedOut = Refuse(http.StatusUnauthorized, "", "You were signed out meanwhile. Sign in again.")
 
@@ -112,9 +109,10 @@ func (s *Site) Establish(w http.ResponseWriter, r *http.Request, account *direct
 
 // StepUp records that a visitor has given a second factor. It keeps the time of
 // the first proof, so it never passes for a fresh sign-in.
-func (s *Site) StepUp(w http.ResponseWriter, r *http.Request, visitor *access.Caller) error {
+func (s *Site) StepUp(w http.ResponseWriter, r *http.Request, visitor *access.Caller, factor string) error {
 	in := session.SignIn{Account: visitor.Person.Account, Proof: visitor.Session.Proof, Renews: visitor.Session.ID, StepsUp: true}
 	in.MFA = true
+	in.Factor = factor
 	_, err := s.start(w, r, in)
 	if errors.Is(err, session.ErrNoSession) {
 		return ErrSignedOut
@@ -128,7 +126,7 @@ func (s *Site) start(w http.ResponseWriter, r *http.Request, in session.SignIn) 
 	if err != nil {
 		return nil, err
 	}
-	if in.Account, err = s.Directory.RecordSignIn(ctx, in.Account); err != nil {
+	if in.Account, err = s.Directory.RecordSignIn(ctx, in.Account, in.AuthTime); err != nil {
 		return nil, err
 	}
 	person, err := s.Directory.Describe(ctx, in.Account)

@@ -10,6 +10,7 @@ import (
 	"github.com/postern-auth/postern/internal/audit"
 	"github.com/postern-auth/postern/internal/client"
 	"github.com/postern-auth/postern/internal/limit"
+	"github.com/postern-auth/postern/internal/session"
 )
 
 // routineRefusals are part of normal use, and do not count as failures.
@@ -26,7 +27,6 @@ func (s *Site) limited(route Route, w http.ResponseWriter, r *http.Request, serv
 	if route.Unlimited || strings.HasPrefix(route.Path, "/.well-known/") {
 		return serve(w, r)
 	}
-	address := s.Host.ClientAddress(r)
 	var asked, done limit.Tally
 	if !route.Relayed {
 		asked.Failures = 1
@@ -34,18 +34,46 @@ func (s *Site) limited(route Route, w http.ResponseWriter, r *http.Request, serv
 	if route.Secret || !route.ReadOnly && r.Method != http.MethodGet && r.Method != http.MethodHead && r.Method != http.MethodOptions {
 		asked.Writes = 1
 	}
-	if err := s.Addresses.Check(r.Context(), address, asked); err != nil {
+	payer, err := s.payerFor(r, asked)
+	if err != nil {
 		return err
 	}
 	r = r.WithContext(context.WithValue(r.Context(), tallyKey{}, &done))
-	err := serve(w, r)
-	if err == nil {
+	if err = serve(w, r); err == nil {
 		done.Writes = max(done.Writes, asked.Writes)
 	} else if countFailure(r, AsError(err)); route.Relayed && done.Failures > 0 {
-		err = cmp.Or(s.Addresses.Check(r.Context(), address, limit.Tally{Failures: 1}), err)
+		err = cmp.Or(s.Addresses.Check(r.Context(), payer, limit.Tally{Failures: 1}), err)
 	}
-	s.Addresses.Count(address, done)
+	s.Addresses.Count(payer, limit.Tally{Failures: done.Failures, Writes: done.Writes})
+	s.Addresses.Count(s.addressOf(r), limit.Tally{WrongSecrets: done.WrongSecrets})
 	return err
+}
+
+func (s *Site) addressOf(r *http.Request) limit.Payer { return limit.Address(s.Host.ClientAddress(r)) }
+
+// payerFor returns whose allowance a request uses, or an error if it has none left.
+// Neither another site's page nor a neighbour at the same address can use up a signed-in person's.
+func (s *Site) payerFor(r *http.Request, asked limit.Tally) (limit.Payer, error) {
+	payer := s.addressOf(r)
+	if isEmbedded(r) {
+		payer = payer.Embedded()
+	}
+	exceeded := s.Addresses.Check(r.Context(), payer, asked)
+	if exceeded == nil || isEmbedded(r) {
+		return payer, exceeded
+	}
+	visitor, err := s.Access.SessionToken(r.Context(), session.RefreshJWT, s.Cookies().Get(r, CookieRefresh))
+	if err != nil {
+		return payer, exceeded
+	}
+	payer = limit.Account(visitor.Person.ID)
+	return payer, s.Addresses.Check(r.Context(), payer, asked)
+}
+
+// isEmbedded reports whether another site's page loads a route as an image, a script or the like.
+func isEmbedded(r *http.Request) bool {
+	site := r.Header.Get("Sec-Fetch-Site")
+	return r.Method == http.MethodGet && r.Header.Get("Sec-Fetch-Mode") == "no-cors" && (site == "cross-site" || site == "same-site")
 }
 
 // tallyOf returns what a request counts for. On an unlimited route that goes nowhere.
@@ -70,7 +98,7 @@ func countFailure(r *http.Request, e *Error) {
 // too many wrong ones gets an error in place of the answer.
 func (s *Site) Authenticates(r *http.Request, c *client.Client, secrets ...string) (bool, error) {
 	if c.Confidential() {
-		if err := s.Addresses.Check(r.Context(), s.Host.ClientAddress(r), limit.Tally{WrongSecrets: 1}); err != nil {
+		if err := s.Addresses.Check(r.Context(), s.addressOf(r), limit.Tally{WrongSecrets: 1}); err != nil {
 			return false, err
 		}
 	}

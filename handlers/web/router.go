@@ -9,12 +9,14 @@ import (
 	"maps"
 	"math"
 	"net/http"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/postern-auth/postern/internal/audit"
+	"github.com/postern-auth/postern/internal/directory"
 )
 
 // DefaultMaxBody is the largest body that a route takes unless it says otherwise.
@@ -97,7 +99,7 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header.Set("X-Request-Id", audit.SourceOf(r.Context()).RequestID)
 
 	route := e.route(r.Method)
-	if route.Secret {
+	if route.Secret { // now too, in case the handler panics
 		site.Host.KeepOutOfLog(r)
 	}
 	if site.Observe != nil {
@@ -106,12 +108,21 @@ func (e *endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w = recorder
 	}
 	serve := func(w http.ResponseWriter, r *http.Request) error { return e.router.serve(route, w, r) }
-	if err := site.limited(route, w, r, serve); err != nil {
+	err := site.limited(route, w, r, serve)
+	if err != nil {
 		site.WriteError(w, r, route.Errors, err)
-	} else if route.Secret {
-		site.Log.Info("request handled", requestAttrs(site, r)...)
+	}
+	if route.Secret || slices.ContainsFunc([]string{r.URL.RawQuery, r.Referer(), header.Get("Location")}, secretParameter.MatchString) {
+		site.Host.KeepOutOfLog(r)
+		if err == nil {
+			site.Log.Info("request handled", requestAttrs(site, r)...)
+		}
 	}
 }
+
+// secretParameter finds a credential in a URL, also inside an address to return
+// to, and also where a client had no business putting it.
+var secretParameter = regexp.MustCompile(`(?i)(token|token_hint|code|code_verifier|secret|assertion|password)(=|%(25)*3D)`)
 
 func (e *endpoint) route(method string) Route {
 	if route, found := e.routes[method]; found {
@@ -178,9 +189,9 @@ func (s *Site) LogRefusal(r *http.Request, err error) {
 	if e.Cause != nil {
 		reason = fmt.Sprintf("%s (%v)", reason, e.Cause)
 	}
-	s.Log.Log(r.Context(), level, "request refused", append(requestAttrs(s, r), "status", e.Status, "code", e.Name(), "reason", reason)...)
+	s.Log.Log(r.Context(), level, "request refused", append(requestAttrs(s, r), "status", e.Status, "code", e.Name(), "reason", directory.CleanText(reason))...)
 }
 
 func requestAttrs(s *Site, r *http.Request) []any {
-	return []any{"request_id", s.Host.RequestID(r), "address", s.Host.ClientAddress(r), "method", r.Method, "host", r.Host, "path", r.URL.Path}
+	return []any{"request_id", s.Host.RequestID(r), "address", s.Host.ClientAddress(r), "method", r.Method, "host", r.Host, "path", r.URL.EscapedPath()}
 }

@@ -15,17 +15,18 @@ import (
 	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/token"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // ErrRefused is wrapped by every verdict against a credential. Any other error
 // means that no verdict could be reached.
-var ErrRefused = errors.New("credential refused")
+var ErrRefused = validity.ErrRefused
 
 // Why a credential is refused.
 var (
 	ErrInvalid = fmt.Errorf("%w: not valid here", ErrRefused)
-	ErrExpired = fmt.Errorf("%w: expired", ErrRefused)
-	ErrEnded   = fmt.Errorf("%w: revoked or ended", ErrRefused)
+	ErrExpired = validity.ErrExpired
+	ErrEnded   = validity.ErrEnded
 )
 
 // Credential is a kind of credential.
@@ -70,10 +71,13 @@ type Caller struct {
 // HasScope reports whether the credential carries a scope.
 func (c *Caller) HasScope(scope string) bool { return slices.Contains(c.Scopes, scope) }
 
-// OwesSecondFactor reports whether a browser must step up before it goes on,
-// because the person's organization demands a second factor.
-func (c *Caller) OwesSecondFactor() bool {
-	return c.Session != nil && c.Person.Org.RequireMFA && !c.MFA
+// OwesSecondFactor reports whether a browser must step up before it goes on
+// anywhere, because the person's organization demands a second factor.
+func (c *Caller) OwesSecondFactor() bool { return c.MustStepUp(false) }
+
+// MustStepUp is [Caller.OwesSecondFactor] for a place that may demand one itself.
+func (c *Caller) MustStepUp(demanded bool) bool {
+	return c.Session != nil && validity.OwesSecondFactor(c.Person, c.MFA, demanded)
 }
 
 // Checker checks credentials against the store.
@@ -83,6 +87,7 @@ type Checker struct {
 	Directory *directory.Directory
 	Sessions  *session.Sessions
 	Clients   *client.Registry
+	Rules     *validity.Rules
 }
 
 // holder reads the account together with the credential's own records.
@@ -91,9 +96,6 @@ func (k *Checker) holder(tx *store.Tx, accountID string, records ...store.Key) (
 		return nil, err
 	}
 	person, err := k.Directory.Person(tx, accountID)
-	if err == nil && !person.Active() {
-		return nil, ErrEnded
-	}
 	return person, verdict(err)
 }
 

@@ -2,9 +2,11 @@ package access
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/postern-auth/postern/internal/client"
+	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/grant"
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/store"
@@ -30,7 +32,7 @@ func (k *Checker) AccessToken(ctx context.Context, text string) (*Caller, error)
 	}
 	tx, grantRef, clientRef := k.Store.View(ctx), grant.Ref(claims.Subject, claims.GrantID), client.Ref(claims.ClientID)
 	caller := &Caller{
-		Credential: AccessToken, Claims: claims, KeyThumbprint: claims.Confirmation.KeyThumbprint, Until: claims.Expiry(),
+		Credential: AccessToken, Claims: claims, KeyThumbprint: claims.Confirmation.KeyThumbprint,
 		Topics: []store.Topic{grantRef.Topic(), clientRef.Topic(), k.Keyring.Topic()},
 	}
 	if claims.Subject == grant.ServiceSubject(claims.ClientID) {
@@ -50,8 +52,17 @@ func (k *Checker) AccessToken(ctx context.Context, text string) (*Caller, error)
 	if claims.Resource != "" {
 		caller.Resources = []string{claims.Resource}
 	}
+	credential := caller.Grant.Credential()
+	credential.ExpiresAt = claims.Expiry()
+	var account *directory.Account
+	if caller.Person != nil {
+		account = caller.Person.Account
+	}
+	if caller.Until, err = k.Rules.Check(ctx, credential, account, caller.Client); err != nil {
+		return nil, err
+	}
 	// What has since been taken from the client is taken from its tokens.
-	if !caller.Grant.HoldsFor(caller.Person, caller.Client) || claims.Resource != "" && !caller.Client.MayRequestResource(claims.Resource) {
+	if claims.Resource != "" && !caller.Client.MayRequestResource(claims.Resource) {
 		return nil, ErrEnded
 	}
 	caller.Scopes, caller.MFA = grant.Within(strings.Fields(claims.Scope), caller.Client.Scopes), caller.Grant.MFA
@@ -77,21 +88,19 @@ func (k *Checker) PersonalToken(ctx context.Context, text string) (*Caller, erro
 	if err != nil {
 		return nil, verdict(err)
 	}
-	if !secret.Matches(text, t.Hash) || t.Epoch != person.Epoch {
+	if !secret.Matches(text, t.Hash) {
 		return nil, ErrEnded
 	}
-	caller := &Caller{
-		Credential: PersonalToken, Person: person, Token: t, Scopes: t.Scopes,
-		Until: t.ExpiresAt, Topics: append(person.Topics(), ref.Topic()),
-	}
+	caller := &Caller{Credential: PersonalToken, Person: person, Token: t, Scopes: t.Scopes, Topics: append(person.Topics(), ref.Topic())}
+	var recipient *client.Client
 	if t.ClientID != "" {
-		caller.Credential = ExternalToken
+		caller.Credential, caller.Topics = ExternalToken, append(caller.Topics, client.Ref(t.ClientID).Topic())
+		if recipient, err = k.Clients.Get(tx, t.ClientID); err != nil && !errors.Is(err, client.ErrNoClient) {
+			return nil, err
+		}
+	}
+	if caller.Until, err = k.Rules.Check(ctx, t.Credential(recipient), person.Account, recipient); err != nil {
+		return nil, err
 	}
 	return caller, nil
-}
-
-// ActsAsOwnerAt reports whether the caller holds a personal token that stands
-// for its owner at an origin. One made for reporting solves stands for nobody.
-func (c *Caller) ActsAsOwnerAt(origin string) bool {
-	return c.Credential == PersonalToken && !c.HasScope(grant.ScopeSolves) && c.Token.WorksAt(origin)
 }

@@ -29,7 +29,7 @@ func (k *Checker) SessionToken(ctx context.Context, kind token.Kind, text string
 
 // Session checks a session that a verified cookie named.
 func (k *Checker) Session(ctx context.Context, accountID, id string, generation int) (*Caller, error) {
-	caller, err := k.session(ctx, SessionToken, accountID, id)
+	caller, err := k.session(ctx, accountID, id, nil)
 	if err == nil && caller.Session.Generation != generation {
 		return nil, ErrEnded
 	}
@@ -46,25 +46,28 @@ func (k *Checker) GateCookie(ctx context.Context, origin, cookie string) (*Calle
 	if !ok {
 		return nil, ErrInvalid
 	}
-	caller, err := k.session(ctx, GateCookie, pass.AccountID, pass.SessionID)
-	if err == nil {
-		caller.MFA = caller.MFA && pass.MFA
-	}
-	return caller, err
+	return k.session(ctx, pass.AccountID, pass.SessionID, &pass)
 }
 
-func (k *Checker) session(ctx context.Context, kind Credential, accountID, id string) (*Caller, error) {
+// session checks a session as it is now, or as it was when a gate cookie was made of it.
+func (k *Checker) session(ctx context.Context, accountID, id string, cookie *session.Pass) (*Caller, error) {
 	tx, ref := k.Store.View(ctx), session.Ref(accountID, id)
 	person, err := k.holder(tx, accountID, ref.Key)
 	if err != nil {
 		return nil, err
 	}
-	s, err := k.Sessions.Get(tx, person.Account, id)
+	s, err := ref.Get(tx)
 	if err != nil {
 		return nil, verdict(err)
 	}
-	return &Caller{
-		Credential: kind, Person: person, Session: s, MFA: s.MFA,
-		Until: k.Sessions.Expiry(s), Topics: append(person.Topics(), ref.Topic()),
-	}, nil
+	caller := &Caller{Credential: SessionToken, Person: person, Session: s, MFA: s.MFA, Topics: append(person.Topics(), ref.Topic())}
+	credential := k.Sessions.Credential(s)
+	if cookie != nil {
+		caller.Credential, caller.MFA = GateCookie, s.MFA && cookie.MFA
+		credential.SignIn.At = cookie.SignedInAt(s)
+	}
+	if caller.Until, err = k.Rules.Check(ctx, credential, person.Account, nil); err != nil {
+		return nil, err
+	}
+	return caller, nil
 }

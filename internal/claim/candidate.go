@@ -20,8 +20,10 @@ const (
 
 // Why a claim is refused.
 var (
-	ErrNotACandidate  = fault.Coded(fault.Forbidden, "not_a_candidate", "that account was not offered")
-	ErrEmailRequired  = fault.Coded(fault.Forbidden, "email_match_required", "a matching username proves nothing; give the old password, or ask for a review")
+	ErrNotACandidate = fault.Coded(fault.Forbidden, "not_a_candidate", "that account was not offered")
+	ErrEmailRequired = fault.Coded(fault.Forbidden, "email_match_required", "a matching username proves nothing; give the old password, or ask for a review")
+	// ErrInUse has the code of ErrAlreadyClaimed, since to the claimant it means the same.
+	ErrInUse          = fault.Coded(fault.Conflict, "already_claimed", "that account is in use by a personal token; an administrator can revoke its tokens first")
 	ErrAlreadyClaimed = fault.Coded(fault.Conflict, "already_claimed", "that account has been claimed, banned or deleted")
 )
 
@@ -122,5 +124,24 @@ func (c *Claimant) take(tx *store.Tx, account *directory.Account) error {
 	if err := c.stillNew(tx); err != nil {
 		return err
 	}
+	if account.HasUnlinked(c.Assertion) {
+		return ErrNotACandidate
+	}
+	if err := c.checkTokensGainNothing(tx, account); err != nil {
+		return err
+	}
 	return directory.Link(tx, account, c.policy, c.Assertion)
+}
+
+// checkTokensGainNothing keeps whoever holds the account's tokens from gaining the claimant's postern: role.
+func (c *Claimant) checkTokensGainNothing(tx *store.Tx, account *directory.Account) error {
+	before, err := directory.OwnRoles(tx, account)
+	if err != nil {
+		return err
+	}
+	after, err := directory.OwnRoles(tx, account.With(c.policy, c.Assertion))
+	if err != nil || !directory.GainsOwnRole(before, after) {
+		return err
+	}
+	return refuseTokens(tx, account, ErrInUse)
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/limit"
 	"github.com/postern-auth/postern/internal/oldpassword"
-	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/store"
 )
 
@@ -52,7 +51,7 @@ func (d *Desk) byPassword(ctx context.Context, c *Claimant, username, password s
 		return nil, err
 	}
 	// The guesser's limit comes first, and bounds how many counters they can cause.
-	if err := d.limits.Guess(ctx, "old-password-by", identityKey(c.Assertion.Issuer, c.Assertion.Subject)); err != nil {
+	if err := d.limits.Guess(ctx, "old-password-by", directory.IdentityHash(c.Assertion.Issuer, c.Assertion.Subject)); err != nil {
 		return nil, err
 	}
 	if directory.CheckUsername(username) != nil {
@@ -115,6 +114,3 @@ func (d *Desk) compare(ctx context.Context, account *directory.Account, password
 	}
 	return nil
 }
-
-// identityKey names an identity in a record's path, at a fixed length.
-func identityKey(issuer, subject string) string { return secret.Hash(secret.Hash(issuer) + subject) }

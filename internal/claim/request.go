@@ -73,7 +73,7 @@ func (d *Desk) AskAsClaimant(ctx context.Context, c *Claimant, username, evidenc
 	if len(a.Emails) > 0 {
 		request.Email = a.Emails[0]
 	}
-	return d.submit(ctx, request, laneStrangers, identityKey(a.Issuer, a.Subject))
+	return d.submit(ctx, request, laneStrangers, directory.IdentityHash(a.Issuer, a.Subject))
 }
 
 // AskAsMember queues a request to merge a person's account into an unclaimed one.
@@ -144,7 +144,7 @@ func dequeue(tx *store.Tx, id string) {
 func Withdraw(tx *store.Tx, account *directory.Account) error {
 	own := map[string]bool{account.ID: true}
 	for _, identity := range account.Identities {
-		own[identityKey(identity.Issuer, identity.Subject)] = true
+		own[directory.IdentityHash(identity.Issuer, identity.Subject)] = true
 	}
 	taken, err := places.All(tx, store.Directory)
 	for _, p := range taken {

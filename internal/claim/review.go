@@ -5,6 +5,7 @@ import (
 	"context"
 	"strings"
 
+	"github.com/postern-auth/postern/internal/client"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/factor"
 	"github.com/postern-auth/postern/internal/fault"
@@ -66,13 +67,20 @@ func (d *Desk) Approve(ctx context.Context, review Review) (Entry, error) {
 		if e.Requester == nil {
 			// The provider's word on email and groups is old by now. Their next sign-in brings it.
 			e.Identity.LinkedAt = tx.Now()
+			if e.Claimed.EmailVerified {
+				e.Claimed.SetEmail(e.Claimed.Email) // it is an administrator's word, and not this provider's
+			}
 			e.Claimed.Identities = []directory.Identity{e.Identity}
 			return directory.Save(tx, e.Claimed)
 		}
-		if err := checkNoTokens(tx, e.Requester); err != nil {
+		// A merge must not break a script unseen.
+		if err := refuseTokens(tx, e.Requester, errHasTokens); err != nil {
 			return err
 		}
 		if err := Withdraw(tx, e.Requester); err != nil {
+			return err
+		}
+		if err := client.ForgetApprover(tx, e.Requester.ID); err != nil {
 			return err
 		}
 		if err := factor.Move(tx, e.Requester.ID, e.Claimed.ID); err != nil {
@@ -96,16 +104,16 @@ func checkApproval(tx *store.Tx, e Entry) error {
 	if privileged, err := directory.Privileged(tx, e.Claimed); privileged || err != nil {
 		return cmp.Or(err, ErrPrivileged)
 	}
-	return nil
+	return refuseTokens(tx, e.Claimed, ErrInUse)
 }
 
-// checkNoTokens keeps a merge from breaking a script unseen. A client's tokens
-// come back when the person signs in to it; one that they made does not.
-func checkNoTokens(tx *store.Tx, account *directory.Account) error {
+// refuseTokens returns the refusal if an account has a personal token. A
+// client's tokens do not count, since they come back at the next sign-in there.
+func refuseTokens(tx *store.Tx, account *directory.Account, refusal error) error {
 	tokens, err := grant.PersonalTokens(tx, account)
 	for _, t := range tokens {
 		if t.ClientID == "" {
-			return errHasTokens
+			return refusal
 		}
 	}
 	return err

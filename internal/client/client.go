@@ -9,6 +9,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/postern-auth/postern/internal/allow"
+	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/secret"
 )
 
@@ -62,6 +63,9 @@ type Client struct {
 	Unverified bool `json:"unverified,omitempty"`
 	// Unused marks an unverified client that nobody has approved yet.
 	Unused bool `json:"unused,omitempty"`
+	// Approvers counts the accounts that keep an unverified client. It stays zero
+	// for one that was approved before they were counted.
+	Approvers int `json:"approvers,omitempty"`
 	// LapsesAt is when an unverified client is forgotten, unless it is approved again.
 	LapsesAt time.Time `json:"lapses_at,omitzero"`
 	// Configured marks a client from the config, which is read-only at run time.
@@ -81,10 +85,32 @@ type Secret struct {
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
 }
 
-// Is reports whether this is the client that was given something at a time, and
-// not a later one that took its id. configured is what that client's was.
-func (c *Client) Is(id string, configured bool, at time.Time) bool {
-	return id == c.ID && configured == c.Configured && !at.Before(c.CreatedAt)
+// Type says whether a client has a secret (RFC 6749 §2.1).
+type Type string
+
+// The types of client.
+const (
+	Public       Type = "public"
+	Confidential Type = "confidential"
+)
+
+// Type returns the client's type.
+func (c *Client) Type() Type {
+	if c.Confidential() {
+		return Confidential
+	}
+	return Public
+}
+
+// Admits reports whether the client's `allow` admits a person.
+func (c *Client) Admits(person *directory.Person) bool {
+	subject := allow.SubjectOf(person)
+	return c.Allow.Admits(&subject)
+}
+
+// OutlivesSession reports whether a grant of some scopes to the client goes on after sign-out.
+func (c *Client) OutlivesSession(scopes []string) bool {
+	return c.Profile == Native || slices.Contains(scopes, "offline_access")
 }
 
 // DisplayName returns the name, or else the id.

@@ -61,7 +61,7 @@ func TestADocumentIsStoredOnlyOnceApproved(t *testing.T) {
 		t.Errorf("got %+v", c)
 	}
 	expectKnown(t, r, c, false)
-	must(t, r.MarkUsed(t.Context(), c))
+	must(t, r.MarkUsed(t.Context(), c, Approver{AccountID: "a"}))
 	expectKnown(t, r, c, true)
 
 	for _, want := range []int32{1, 2} { // 400 s on it is still fresh; 800 s on it is not

@@ -73,3 +73,10 @@ func withoutLoopbackPort(uri string) (string, bool) {
 	}
 	return u.Hostname() + " " + rest, true
 }
+
+// OnDevice reports whether a redirect URI leads to a program on the person's
+// own device, where another program could listen in its place (RFC 8252 §8.6).
+func OnDevice(uri string) bool {
+	u, ok := parseURI(uri)
+	return !ok || u.Scheme != "https"
+}

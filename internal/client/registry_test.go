@@ -38,13 +38,13 @@ func expectKnown(t *testing.T, r *Registry, c *Client, want bool) {
 func TestRegistrationsLapse(t *testing.T) {
 	r, clock := openRegistry(t, Unknown{Registration: true})
 	unused, used := register(t, r), register(t, r)
-	must(t, r.MarkUsed(t.Context(), used))
+	must(t, r.MarkUsed(t.Context(), used, Approver{AccountID: "a"}))
 	clock.Advance(unusedLifetime + time.Second)
 	expectKnown(t, r, unused, false)
-	if err := r.MarkUsed(t.Context(), unused); !errors.Is(err, ErrNoClient) {
+	if err := r.MarkUsed(t.Context(), unused, Approver{AccountID: "a"}); !errors.Is(err, ErrNoClient) {
 		t.Errorf("approving a lapsed client: %v", err)
 	}
-	must(t, r.MarkUsed(t.Context(), used))
+	must(t, r.MarkUsed(t.Context(), used, Approver{AccountID: "a"}))
 	clock.Advance(usedLifetime - time.Minute)
 	expectKnown(t, r, used, true)
 	clock.Advance(2 * time.Minute)
@@ -54,7 +54,7 @@ func TestRegistrationsLapse(t *testing.T) {
 func TestAFloodOfRegistrationsTakesBoundedRoom(t *testing.T) {
 	r, _ := openRegistry(t, Unknown{Registration: true, MaxUnused: 3})
 	used := register(t, r)
-	must(t, r.MarkUsed(t.Context(), used))
+	must(t, r.MarkUsed(t.Context(), used, Approver{AccountID: "a"}))
 	var last *Client
 	for range 10 {
 		last = register(t, r)
@@ -69,7 +69,7 @@ func TestAFloodOfRegistrationsTakesBoundedRoom(t *testing.T) {
 func TestUnverifiedClientsFollowTheConfig(t *testing.T) {
 	r, _ := openRegistry(t, Unknown{Registration: true})
 	c := register(t, r)
-	must(t, r.MarkUsed(t.Context(), c))
+	must(t, r.MarkUsed(t.Context(), c, Approver{AccountID: "a"}))
 
 	r.OpenTo(Unknown{Registration: true, Resources: []string{"https://other.test"}}, nil)
 	c, err := r.Resolve(t.Context(), c.ID)

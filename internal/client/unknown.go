@@ -162,29 +162,3 @@ func (r *Registry) takeSlot(tx *store.Tx, c *Client) error {
 	}
 	return err
 }
-
-// MarkUsed keeps an unverified client that a person has just approved, so that
-// [Registry.Get] finds it. It does nothing for any other client.
-func (r *Registry) MarkUsed(ctx context.Context, c *Client) error {
-	if !c.Unverified {
-		return nil
-	}
-	return r.store.Update(ctx, store.Directory, func(tx *store.Tx) error {
-		stored, err := Ref(c.ID).Find(tx)
-		kept := *c
-		switch {
-		case err != nil:
-			return err
-		case stored != nil && isDocumentURL(c.ID):
-			kept.CreatedAt = stored.CreatedAt
-		case stored != nil:
-			kept = *stored
-		case !c.Unused || !isDocumentURL(c.ID): // removed since it was looked up
-			return ErrNoClient
-		}
-		kept.Scopes, kept.Resources, kept.Allow = nil, nil, allow.Rules{}
-		kept.Unused, kept.LapsesAt = false, tx.Now().Add(usedLifetime)
-		Ref(c.ID).PutQuietly(tx, &kept, kept.LapsesAt)
-		return nil
-	})
-}

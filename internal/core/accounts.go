@@ -7,8 +7,10 @@ import (
 	"math"
 
 	"github.com/postern-auth/postern/internal/claim"
+	"github.com/postern-auth/postern/internal/client"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/factor"
+	"github.com/postern-auth/postern/internal/grant"
 	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
 )
@@ -58,7 +60,7 @@ func (c *Core) Arrive(ctx context.Context, p directory.Policy, a directory.Asser
 }
 
 // UnlinkIdentity is an administrator's removal of an account's identity at a
-// provider. The sessions that began there end too.
+// provider. The sessions and grants that began there end too.
 func (c *Core) UnlinkIdentity(ctx context.Context, username, provider string) error {
 	var accountID string
 	_, outcome := c.ChangeAccount(ctx, username, func(_ *store.Tx, account *directory.Account) error {
@@ -69,7 +71,7 @@ func (c *Core) UnlinkIdentity(ctx context.Context, username, provider string) er
 	if retry := errors.Is(outcome, directory.ErrNoIdentity) && c.Providers.Named(provider) != nil; outcome != nil && !retry {
 		return outcome
 	}
-	_, err := c.Sessions.EndWhere(context.WithoutCancel(ctx), accountID, func(s *session.Session) bool { return s.Method == provider })
+	err := c.EndSignIns(ctx, accountID, "", func(proof session.Proof) bool { return proof.Method == provider })
 	return cmp.Or(err, outcome)
 }
 
@@ -81,6 +83,9 @@ func (c *Core) DeleteAccount(ctx context.Context, username string) error {
 			return err
 		}
 		if err := claim.Withdraw(tx, account); err != nil {
+			return err
+		}
+		if err := client.ForgetApprover(tx, account.ID); err != nil {
 			return err
 		}
 		factor.Forget(tx, account.ID)
@@ -104,4 +109,20 @@ func (c *Core) Purge(ctx context.Context, accountID string, epoch int64) {
 	if err != nil {
 		c.Log.Warn("could not clear away an account's ended credentials", "account", accountID, "error", err)
 	}
+}
+
+// KeepClient notes that an account has approved a client, which keeps an unverified one in the store.
+func (c *Core) KeepClient(ctx context.Context, approved *client.Client, by *directory.Account) error {
+	if !approved.Unverified {
+		return nil
+	}
+	grants, err := grant.List(c.Store.View(ctx), by)
+	if err != nil {
+		return err
+	}
+	approver := client.Approver{AccountID: by.ID}
+	for _, g := range grants {
+		approver.Uses = append(approver.Uses, g.ClientID)
+	}
+	return c.Clients.MarkUsed(ctx, approved, approver)
 }

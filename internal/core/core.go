@@ -3,10 +3,12 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/audit"
@@ -23,15 +25,18 @@ import (
 	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/token"
+	"github.com/postern-auth/postern/internal/validity"
 	"github.com/postern-auth/postern/internal/webhook"
 )
 
 // Settings is a checked config.
 type Settings struct {
 	// Issuer is spelled exactly as configured, since clients compare it.
-	Issuer         string
-	Secret         secret.Source
-	Lifetimes      grant.Lifetimes
+	Issuer    string
+	Secret    secret.Source
+	Lifetimes grant.Lifetimes
+	// RecentSignIn is how long a sign-in counts as recent.
+	RecentSignIn   time.Duration
 	Clients        []*client.Client
 	UnknownClients client.Unknown
 	Rotation       token.Rotation
@@ -43,39 +48,42 @@ type Settings struct {
 
 // Core is the model that every HTTP surface works on.
 type Core struct {
-	Issuer    string
-	Log       *slog.Logger
-	Store     *store.Store
-	Keyring   *token.Keyring
-	Directory *directory.Directory
-	Claims    *claim.Desk
-	Factors   *factor.Factors
-	Sessions  *session.Sessions
-	Clients   *client.Registry
-	Grants    *grant.Grants
-	Access    *access.Checker
-	Usage     *access.Usage
-	Providers provider.Connections
-	Audit     *audit.Log
-	Limits    *limit.Limiter
-	Outbox    *outbox.Runner
-	Webhooks  *webhook.Sender
-	Addresses *limit.Addresses
+	Issuer       string
+	RecentSignIn time.Duration
+	Log          *slog.Logger
+	Store        *store.Store
+	Keyring      *token.Keyring
+	Directory    *directory.Directory
+	Claims       *claim.Desk
+	Factors      *factor.Factors
+	Sessions     *session.Sessions
+	Clients      *client.Registry
+	Grants       *grant.Grants
+	Validity     *validity.Rules
+	Access       *access.Checker
+	Usage        *access.Usage
+	Providers    provider.Connections
+	Audit        *audit.Log
+	Limits       *limit.Limiter
+	Outbox       *outbox.Runner
+	Webhooks     *webhook.Sender
+	Addresses    *limit.Addresses
 }
 
 // New wires a core. It does not touch the store.
 func New(s *store.Store, settings Settings, log *slog.Logger) *Core {
-	c := &Core{Issuer: settings.Issuer, Log: log, Store: s, Providers: settings.Providers}
+	c := &Core{Issuer: settings.Issuer, RecentSignIn: cmp.Or(settings.RecentSignIn, DefaultRecentSignIn), Log: log, Store: s, Providers: settings.Providers}
 	c.Outbox = outbox.New(s, log)
 	c.Keyring = token.NewKeyring(s, token.Options{Issuer: settings.Issuer, Secret: settings.Secret, Rotation: settings.Rotation})
 	c.Webhooks = webhook.NewSender(s, c.Keyring, c.Outbox, settings.Webhooks, log)
 	c.Directory = directory.New(s)
 	c.Clients = client.NewRegistry(s, settings.Clients)
 	c.Clients.OpenTo(settings.UnknownClients, outbound.PublicClient(client.DocumentTimeout, client.MaxDocumentSize))
-	c.Grants = grant.New(s, c.Keyring, c.Directory, settings.Lifetimes)
+	c.Validity = validity.New(s, c.Directory, validity.Options{Issuer: settings.Issuer, SessionMax: settings.Lifetimes.Session.Max, Clients: settings.Clients})
+	c.Grants = grant.New(s, c.Keyring, c.Directory, c.Validity, settings.Lifetimes)
 	c.Outbox.Handle(grant.LogoutJob, c.Grants.LogoutSender(c.Clients, settings.Webhooks.AllowPrivate))
-	c.Sessions = session.New(s, session.Options{Lifetimes: settings.Lifetimes.Session, OnEnd: c.Grants.EndWithSession})
-	c.Access = &access.Checker{Store: s, Keyring: c.Keyring, Directory: c.Directory, Sessions: c.Sessions, Clients: c.Clients}
+	c.Sessions = session.New(s, session.Options{Lifetimes: settings.Lifetimes.Session, Rules: c.Validity, OnEnd: c.Grants.EndWithSession})
+	c.Access = &access.Checker{Store: s, Keyring: c.Keyring, Directory: c.Directory, Sessions: c.Sessions, Clients: c.Clients, Rules: c.Validity}
 	c.Usage = access.NewUsage(s, c.Sessions, log)
 	c.Audit = audit.New(s, log, settings.Audit)
 	c.Limits = limit.New(s)

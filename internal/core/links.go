@@ -10,6 +10,7 @@ import (
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // LinkPath is the route of sign-in links.
@@ -53,10 +54,13 @@ func (c *Core) PeekLink(ctx context.Context, text string) (*directory.Account, e
 		return nil, c.refuseSecondAdmin(tx)
 	}
 	account, err := directory.ByID(tx, link.AccountID)
-	if err == nil && account.ProofEpoch() != link.Epoch {
-		return nil, ErrLinkSpent
+	if err == nil {
+		_, err = c.Validity.Check(ctx, validity.Credential{Epoch: link.Epoch, StartsSignIn: true}, account, nil)
 	}
-	return account, linkRefusal(err)
+	if err != nil {
+		return nil, linkRefusal(err)
+	}
+	return account, nil
 }
 
 // SpendLink uses a link up and returns its account. username names the first
@@ -94,7 +98,7 @@ func (c *Core) refuseSecondAdmin(tx *store.Tx) error {
 }
 
 func linkRefusal(err error) error {
-	if errors.Is(err, store.ErrNotFound) || errors.Is(err, directory.ErrNoAccount) {
+	if errors.Is(err, store.ErrNotFound) || errors.Is(err, directory.ErrNoAccount) || errors.Is(err, validity.ErrRefused) {
 		return ErrLinkSpent
 	}
 	return err

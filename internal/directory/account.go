@@ -24,17 +24,23 @@ type Account struct {
 
 	Email         string `json:"email,omitempty"`
 	EmailVerified bool   `json:"email_verified,omitempty"`
-	Name          string `json:"name,omitempty"`
-	GivenName     string `json:"given_name,omitempty"`
-	FamilyName    string `json:"family_name,omitempty"`
-	AvatarURL     string `json:"avatar_url,omitempty"`
-	Newsletter    bool   `json:"newsletter,omitempty"`
+	// EmailVouchers are the issuers that vouch for a verified email, and
+	// [byAdministrator]. Older records have none, and then it is not known.
+	EmailVouchers []string `json:"email_vouchers,omitempty"`
+
+	Name       string `json:"name,omitempty"`
+	GivenName  string `json:"given_name,omitempty"`
+	FamilyName string `json:"family_name,omitempty"`
+	AvatarURL  string `json:"avatar_url,omitempty"`
+	Newsletter bool   `json:"newsletter,omitempty"`
 
 	// Organization is a slug.
 	Organization string     `json:"organization"`
 	Roles        []string   `json:"roles,omitempty"`
 	Groups       []string   `json:"groups,omitempty"`
 	Identities   []Identity `json:"identities,omitempty"`
+	// Unlinked has a hash of each identity that was taken off the account, so that its email cannot lead it back.
+	Unlinked []string `json:"unlinked,omitempty"`
 	// Team is the number of the account's team, or zero.
 	Team int64 `json:"team,omitempty"`
 
@@ -44,6 +50,10 @@ type Account struct {
 	// go on holding. Suspended is set while it does not.
 	AdmittedBy string `json:"admitted_by,omitempty"`
 	Suspended  bool   `json:"suspended,omitempty"`
+	// VouchedAt is read through [Account.LastVouchedAt].
+	VouchedAt time.Time `json:"vouched_at,omitzero"`
+	// Released says that an administrator has freed the account from sign-up rules.
+	Released bool `json:"released,omitempty"`
 	// Epoch is copied into every credential. Raising it ends them all at once,
 	// in whichever partition they are, and for good.
 	Epoch int64 `json:"epoch,omitempty"`
@@ -91,19 +101,21 @@ func (a *Account) ProofEpoch() int64 { return a.Epoch + a.ProofsVoided }
 
 // Release lifts a suspension, and frees the account from the sign-up rule that
 // admitted it, which would otherwise suspend it again.
-func (a *Account) Release() { a.Suspended, a.AdmittedBy = false, "" }
+func (a *Account) Release() {
+	a.Suspended = false
+	a.AdmittedBy = ""
+	a.Released = true
+}
 
-// Unlink removes the account's identity at a provider, or returns [ErrNoIdentity].
-func (a *Account) Unlink(provider string) error {
-	there := func(i Identity) bool { return i.Provider == provider }
-	switch {
-	case !slices.ContainsFunc(a.Identities, there):
-		return ErrNoIdentity
-	case slices.ContainsFunc(a.Identities, func(i Identity) bool { return there(i) && i.Issuer == a.AdmittedBy }):
-		return errAdmitted
+// LastVouchedAt returns when an account that a rule admitted last signed in at that rule's provider.
+func (a *Account) LastVouchedAt() time.Time {
+	// In older records it is missing, but such an account has no other way to sign in.
+	for _, at := range []time.Time{a.VouchedAt, a.LastSignInAt} {
+		if !at.IsZero() {
+			return at
+		}
 	}
-	a.Identities = slices.DeleteFunc(a.Identities, there)
-	return nil
+	return a.CreatedAt
 }
 
 // VerifiedEmail returns the email if it is verified, and otherwise nothing.

@@ -9,20 +9,36 @@ import (
 )
 
 // ErrLastAdmin refuses a change that would leave nobody to administer the site.
-var ErrLastAdmin = fault.Coded(fault.Conflict, "last_administrator", "that would remove the last administrator; appoint another first")
+var ErrLastAdmin = fault.Coded(fault.Conflict, "last_administrator", "that would remove the last administrator who has signed in; appoint another first, and have them sign in")
+
+// adminCover says how well a site is provided with administrators.
+type adminCover int
+
+const (
+	noAdmin adminCover = iota
+	// invitedAdmin has never signed in, and may be a script's account that never can.
+	invitedAdmin
+	signedInAdmin
+)
 
 // HasAdmin reports whether any active account has the administrator role.
 func (d *Directory) HasAdmin(tx *store.Tx) (bool, error) {
+	cover, err := d.adminCover(tx)
+	return cover > noAdmin, err
+}
+
+func (d *Directory) adminCover(tx *store.Tx) (adminCover, error) {
 	holders, err := roleHolders.All(tx, store.Directory, RoleAdmin)
 	if err != nil {
-		return false, err
+		return noAdmin, err
 	}
-	if found, err := anyActive(tx, holders); found || err != nil {
-		return found, err
+	best, err := coverBy(tx, holders)
+	if best == signedInAdmin || err != nil {
+		return best, err
 	}
 	c, err := readCatalog(tx)
 	if err != nil {
-		return false, err
+		return noAdmin, err
 	}
 	for group, roles := range c.groupRoles {
 		if !slices.Contains(roles, RoleAdmin) || d.lapsed(group) {
@@ -30,33 +46,44 @@ func (d *Directory) HasAdmin(tx *store.Tx) (bool, error) {
 		}
 		members, err := groupMembers.All(tx, store.Directory, group)
 		if err != nil {
-			return false, err
+			return noAdmin, err
 		}
-		if found, err := anyActive(tx, members); found || err != nil {
-			return found, err
+		cover, err := coverBy(tx, members)
+		if best = max(best, cover); best == signedInAdmin || err != nil {
+			return best, err
 		}
 	}
-	return false, nil
+	return best, nil
 }
 
-func anyActive(tx *store.Tx, pointers []*pointer) (bool, error) {
-	found, err := follow(tx, pointers)
-	return slices.ContainsFunc(found, (*Account).Active), err
+func coverBy(tx *store.Tx, pointers []*pointer) (adminCover, error) {
+	admins, err := follow(tx, pointers)
+	cover := noAdmin
+	for _, admin := range admins {
+		switch {
+		case !admin.Active():
+		case admin.Claimable():
+			cover = invitedAdmin
+		default:
+			return signedInAdmin, err
+		}
+	}
+	return cover, err
 }
 
 // Administer is [Directory.Update] for a change that could take roles away. It
-// refuses one that removes the last administrator.
+// refuses one that removes the last administrator, or the last who has signed in.
 func (d *Directory) Administer(ctx context.Context, fn func(tx *store.Tx) error) error {
 	return d.Update(ctx, func(tx *store.Tx) error {
-		had, err := d.HasAdmin(tx)
+		before, err := d.adminCover(tx)
 		if err != nil {
 			return err
 		}
-		if err := fn(tx); err != nil || !had {
+		if err := fn(tx); err != nil || before == noAdmin {
 			return err
 		}
-		has, err := d.HasAdmin(tx)
-		if err == nil && !has {
+		after, err := d.adminCover(tx)
+		if err == nil && after < before {
 			return ErrLastAdmin
 		}
 		return err

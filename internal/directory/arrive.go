@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/store"
@@ -86,6 +87,9 @@ func (d *Directory) Onboard(tx *store.Tx, p Policy, a Assertion) (Arrival, error
 		return Arrival{}, err
 	}
 	if owner == nil {
+		if err := checkNotUnlinked(tx, a); err != nil {
+			return Arrival{}, err
+		}
 		account, err := d.SignUp(tx, p, a)
 		return Arrival{Account: account}, err
 	}
@@ -117,17 +121,25 @@ func (d *Directory) MayLinkByEmail(tx *store.Tx, owner *Account, provider string
 }
 
 func checkLinkByEmail(tx *store.Tx, owner *Account, p Policy, a Assertion) error {
-	privileged, err := Privileged(tx, owner)
+	// Both ways: neither the newcomer nor the account's holder may gain the other's role.
+	privileged, err := Privileged(tx, owner.With(p, a))
+	sameEmail := slices.Contains(a.Emails, owner.VerifiedEmail())
 	switch {
 	case err != nil:
 		return err
 	case !owner.Active():
 		return ErrInactive
-	case !p.LinkByEmail || privileged || !slices.Contains(a.Emails, owner.VerifiedEmail()),
-		owner.identityAt(a.Issuer) >= 0 || !owner.signsInAt(a.Issuer):
+	case !p.LinkByEmail, !sameEmail, privileged, owner.HasUnlinked(a), owner.identityAt(a.Issuer) >= 0, !owner.signsInAt(a.Issuer):
 		return ErrEmailInUse
 	}
 	return nil
+}
+
+// With returns a copy of the account as it would be with one more identity.
+func (a *Account) With(p Policy, person Assertion) *Account {
+	linked := *a
+	linked.Identities = append(slices.Clip(a.Identities), p.identity(person, time.Time{}))
+	return &linked
 }
 
 // matchEmails sorts the accounts that have one of the person's emails into those

@@ -191,7 +191,7 @@ func TestABannedAccountKeepsItsEmail(t *testing.T) {
 	s.refused("as someone else", corpOpen, atCorp("u2", "u1@example.test"), ErrInactive)
 
 	s.is("lifting the ban", s.edit("u1", func(_ *store.Tx, a *Account) error { a.Banned = false; return nil }), nil)
-	_, err := s.RecordSignIn(s.ctx, before)
+	_, err := s.RecordSignIn(s.ctx, before, time.Now())
 	s.is("a sign-in that began before the ban", err, ErrInactive)
 }
 

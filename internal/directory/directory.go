@@ -110,6 +110,22 @@ func (d *Directory) List(ctx context.Context, search, after string, limit int) (
 	return d.page(ctx, index, store.Query{StartsWith: foldEmail(strings.TrimSpace(search)), After: after, Limit: limit})
 }
 
+// Each calls visit for every account, by username, until it returns an error or ctx ends.
+func (d *Directory) Each(ctx context.Context, visit func(*Account) error) error {
+	const pageSize = 500
+	for after := ""; ctx.Err() == nil; {
+		page, next, err := d.List(ctx, "", after, pageSize)
+		for i := 0; err == nil && i < len(page); i++ {
+			err = visit(page[i])
+		}
+		if err != nil || next == "" {
+			return err
+		}
+		after = next
+	}
+	return ctx.Err()
+}
+
 func (d *Directory) page(ctx context.Context, index store.Table[pointer], q store.Query) ([]*Account, string, error) {
 	tx := d.store.View(ctx)
 	page, next, err := index.Page(tx, store.Directory, q)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/store/storetest"
@@ -62,7 +63,7 @@ func (s site) add(draft Account) (account *Account) {
 // addOwned adds an account that has signed in.
 func (s site) addOwned(draft Account) *Account {
 	s.t.Helper()
-	account, err := s.RecordSignIn(s.ctx, s.add(draft))
+	account, err := s.RecordSignIn(s.ctx, s.add(draft), time.Now())
 	s.is("signing in", err, nil)
 	return account
 }

@@ -80,13 +80,14 @@ func StandingOf(tx *store.Tx, draft *Account) (Standing, error) {
 }
 
 func (a *Account) standingOf(draft *Account) (Standing, error) {
-	sameEmail := a.VerifiedEmail() == draft.Email
+	sameVerifiedEmail := a.VerifiedEmail() != "" && a.VerifiedEmail() == draft.VerifiedEmail()
 	// Two missing emails do not show that someone who has signed up is the row's person.
-	samePerson := a.ImportMark == draft.ImportMark || sameEmail && (draft.Email != "" || a.Claimable())
-	switch {
-	case !samePerson:
+	bothWithoutEmail := a.VerifiedEmail() == "" && draft.VerifiedEmail() == "" && a.Claimable()
+	if a.ImportMark != draft.ImportMark && !sameVerifiedEmail && !bothWithoutEmail {
 		return Absent, ErrUsernameTaken
-	case sameEmail && a.Name == draft.Name && slices.Equal(a.Roles, draft.Roles) && slices.Equal(a.Groups, draft.Groups):
+	}
+	sameAccess := slices.Equal(a.Roles, draft.Roles) && slices.Equal(a.Groups, draft.Groups) && (a.Banned || !draft.Banned)
+	if sameAccess && a.VerifiedEmail() == draft.VerifiedEmail() && a.Name == draft.Name {
 		return Present, nil
 	}
 	return Differs, nil

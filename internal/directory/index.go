@@ -20,6 +20,8 @@ var (
 	identities = store.Table[pointer]{Name: "identity", Version: 1}
 	// retiredUsernames keeps a deleted account's name from being reused.
 	retiredUsernames = store.Table[pointer]{Name: "retired-username", Version: 1}
+	// unlinkedIdentities leads from each of [Account.Unlinked] to its account.
+	unlinkedIdentities = store.Table[pointer]{Name: "unlinked-identity", Version: 1}
 	// mergedAccounts leads from the id of a merged account to its successor.
 	mergedAccounts = store.Table[pointer]{Name: "merged-account", Version: 1}
 
@@ -55,6 +57,9 @@ func indexEntries(a *Account) map[store.Ref[pointer]]indexEntry {
 	}
 	for _, identity := range a.Identities {
 		entries[identities.At(store.Directory, identity.Issuer, identity.Subject)] = indexEntry{collision: ErrIdentityTaken}
+	}
+	for _, hash := range a.Unlinked {
+		entries[unlinkedIdentities.At(store.Directory, hash)] = indexEntry{}
 	}
 	for _, id := range a.FormerIDs {
 		entries[mergedAccounts.At(store.Directory, id)] = indexEntry{}

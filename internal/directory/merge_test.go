@@ -3,6 +3,7 @@ package directory
 import (
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/postern-auth/postern/internal/store"
 )
@@ -17,6 +18,7 @@ func TestMergeLosesNothing(t *testing.T) {
 	live := s.addOwned(Account{
 		Username: "live", Email: "live@example.test", Name: "N", GivenName: "G", FamilyName: "F", AvatarURL: "https://corp.test/a", Newsletter: true,
 		Organization: "acme", Roles: []string{"b"}, Groups: []string{"h"}, Hidden: true, AdmittedBy: corpIssuer,
+		VouchedAt: time.Now(), Released: true, Unlinked: []string{"hash"}, EmailVouchers: []string{corpIssuer},
 		Identities: []Identity{{Issuer: corpIssuer, Subject: "id-live", Provider: "corp", Groups: []string{"corp:eng"}}},
 	})
 	s.is("competing", s.Update(s.ctx, func(tx *store.Tx) error {

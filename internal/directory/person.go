@@ -43,26 +43,37 @@ func (p *Person) Topics() []store.Topic {
 	return append([]store.Topic{AccountRef(p.ID).Topic()}, catalogTopics...)
 }
 
-// Privileged reports whether an account has one of Postern's own roles, directly
-// or through a group. It reads no cache, so a commit depends on the answer.
+// Privileged reports whether an account has one of Postern's own roles.
 func Privileged(tx *store.Tx, account *Account) (bool, error) {
+	roles, err := OwnRoles(tx, account)
+	return len(roles) > 0, err
+}
+
+// OwnRoles returns those of Postern's own roles that an account has, directly
+// or through a group. It reads no cache, so a commit depends on the answer.
+func OwnRoles(tx *store.Tx, account *Account) ([]string, error) {
 	names := account.AllGroups()
 	keys := make([]store.Key, len(names))
 	for i, name := range names {
 		keys[i] = groups.At(store.Directory, name).Key
 	}
 	if err := tx.Prefetch(keys...); err != nil {
-		return false, err
+		return nil, err
 	}
 	roles := slices.Clone(account.Roles)
 	for _, name := range names {
 		group, err := groups.At(store.Directory, name).Find(tx)
 		if err != nil {
-			return false, err
+			return nil, err
 		}
 		if group != nil {
 			roles = append(roles, group.Roles...)
 		}
 	}
-	return slices.ContainsFunc(roles, ownRole), nil
+	return slices.DeleteFunc(roles, func(role string) bool { return !ownRole(role) }), nil
+}
+
+// GainsOwnRole reports whether one of Postern's own roles is in after and not in before.
+func GainsOwnRole(before, after []string) bool {
+	return slices.ContainsFunc(after, func(role string) bool { return ownRole(role) && !slices.Contains(before, role) })
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/postern-auth/postern/internal/store"
 )
@@ -31,6 +32,7 @@ func (d *Directory) SignUp(tx *store.Tx, p Policy, a Assertion) (*Account, error
 // Link ties a vetted identity to an account, or brings a linked one up to date.
 // An account has one identity an issuer, and its subject never changes.
 func Link(tx *store.Tx, account *Account, p Policy, a Assertion) error {
+	account.noteVoucher(a)
 	switch i := account.identityAt(a.Issuer); {
 	case i < 0:
 		account.Identities = append(account.Identities, p.identity(a, tx.Now()))
@@ -69,7 +71,7 @@ func adoptProfile(tx *store.Tx, account *Account, a Assertion) error {
 		}
 		_, err := ByEmail(tx, email)
 		if errors.Is(err, ErrNoAccount) {
-			account.Email, account.EmailVerified = email, true
+			account.setVerifiedEmail(email, a.Issuer)
 			return nil
 		}
 		if err != nil {
@@ -82,7 +84,8 @@ func adoptProfile(tx *store.Tx, account *Account, a Assertion) error {
 
 // RecordSignIn notes that an account has signed in, which ends its being
 // claimable. It refuses one that has been banned since it was read, even briefly.
-func (d *Directory) RecordSignIn(ctx context.Context, proven *Account) (*Account, error) {
+// firstProofAt is when the sign-in's first proof was given, which a step-up does not move.
+func (d *Directory) RecordSignIn(ctx context.Context, proven *Account, firstProofAt time.Time) (*Account, error) {
 	var account *Account
 	err := d.Update(ctx, func(tx *store.Tx) (err error) {
 		if account, err = ByID(tx, proven.ID); err != nil {
@@ -90,6 +93,9 @@ func (d *Directory) RecordSignIn(ctx context.Context, proven *Account) (*Account
 		}
 		if !account.Active() || account.Epoch != proven.Epoch {
 			return ErrInactive
+		}
+		if account.AdmittedBy != "" {
+			account.VouchedAt = slices.MaxFunc([]time.Time{account.LastVouchedAt(), firstProofAt}, time.Time.Compare)
 		}
 		account.LastSignInAt = tx.Now()
 		return Save(tx, account)

@@ -35,6 +35,9 @@ func (a *Account) Normalize() error {
 	} else {
 		return fault.New(fault.Invalid, "email: %.80q is not an email address", a.Email)
 	}
+	if !a.EmailVerified {
+		a.EmailVouchers = nil
+	}
 	for _, text := range []*string{&a.Name, &a.GivenName, &a.FamilyName} {
 		if *text = CleanText(*text); utf8.RuneCountInString(*text) > MaxTextLength {
 			return fault.New(fault.Invalid, "name: at most %d characters", MaxTextLength)

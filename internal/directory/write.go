@@ -122,6 +122,7 @@ func (a *Account) nextChange(tx *store.Tx) time.Time {
 // sameProfile reports whether all that differs is what only signing in depends on.
 func sameProfile(a, b Account) bool {
 	a.LastSignInAt, a.OldPassword, a.ProofsVoided = b.LastSignInAt, b.OldPassword, b.ProofsVoided
+	a.VouchedAt, a.EmailVouchers, a.Released = b.VouchedAt, b.EmailVouchers, b.Released
 	return reflect.DeepEqual(a, b)
 }
 

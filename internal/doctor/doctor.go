@@ -21,7 +21,7 @@ const (
 
 // Finding is the result of one check.
 type Finding struct {
-	// Check is issuer, store, clock, administrator, provider or webhook.
+	// Check is issuer, store, clock, administrator, signup, tokens, provider or webhook.
 	Check  string `json:"check"`
 	Status string `json:"status"`
 	Detail string `json:"detail"`
@@ -32,7 +32,7 @@ type Finding struct {
 func Examine(ctx context.Context, c *core.Core) []Finding {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	checks := []func(context.Context, *core.Core) []Finding{checkIssuer, checkStore, checkProviders, checkWebhooks}
+	checks := []func(context.Context, *core.Core) []Finding{checkIssuer, checkStore, checkAccounts, checkProviders, checkWebhooks}
 	return inParallel(checks, func(check func(context.Context, *core.Core) []Finding) []Finding { return check(ctx, c) })
 }
 

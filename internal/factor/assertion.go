@@ -52,9 +52,15 @@ func (f *Factors) credentialsOf(ctx context.Context, name string) ([]protocol.Cr
 	return []protocol.CredentialDescriptor{decoy.Descriptor()}, nil
 }
 
+// Proven is an account, and the id of the passkey that proved it.
+type Proven struct {
+	Account *directory.Account
+	Passkey string
+}
+
 // SpendPasskey accepts, once, an answer to [Factors.AskPasskey], and returns
-// the account that it proves. With a name, no other account's passkey will do.
-func (f *Factors) SpendPasskey(ctx context.Context, name string, answer Answer) (*directory.Account, error) {
+// what it proves. With a name, no other account's passkey will do.
+func (f *Factors) SpendPasskey(ctx context.Context, name string, answer Answer) (*Proven, error) {
 	if !f.PasskeysWork() {
 		return nil, ErrPasskeysUnavailable
 	}
@@ -82,7 +88,7 @@ func (f *Factors) SpendPasskey(ctx context.Context, name string, answer Answer) 
 	if err != nil {
 		return nil, err
 	}
-	return account, nil
+	return &Proven{Account: account, Passkey: passkeyID(parsed.RawID)}, nil
 }
 
 func (f *Factors) verify(tx *store.Tx, user holder, challenge Challenge, parsed *protocol.ParsedCredentialAssertionData) error {

@@ -70,15 +70,22 @@ type NewPasskey struct {
 	Required bool
 }
 
-// AddPasskey stores a passkey. It returns recovery codes if the account now
-// needs them and had none.
-func (f *Factors) AddPasskey(ctx context.Context, owner Owner, made NewPasskey) (recoveryCodes []string, err error) {
+// Added is a factor that has just been enrolled.
+type Added struct {
+	// Factor is as in [session.Proof].
+	Factor string
+	// RecoveryCodes are set if the account now needs them and had none.
+	RecoveryCodes []string
+}
+
+// AddPasskey stores a passkey.
+func (f *Factors) AddPasskey(ctx context.Context, owner Owner, made NewPasskey) (added Added, err error) {
 	if !f.PasskeysWork() {
-		return nil, ErrPasskeysUnavailable
+		return added, ErrPasskeysUnavailable
 	}
 	parsed, err := protocol.ParseCredentialCreationResponseBytes([]byte(made.Response))
 	if err != nil {
-		return nil, refusePasskey(err)
+		return added, refusePasskey(err)
 	}
 	err = f.change(ctx, owner, func(tx *store.Tx, account *directory.Account, set *Set) error {
 		credential, err := f.party.CreateCredential(holder{account, set}, made.Challenge, parsed)
@@ -95,10 +102,10 @@ func (f *Factors) AddPasskey(ctx context.Context, owner Owner, made NewPasskey) 
 			ID: passkeyID(credential.ID), Name: directory.Shorten(made.Name, maxPasskeyNameLength), Credential: *credential, CreatedAt: tx.Now(),
 		})
 		set.PasskeyRequired = set.PasskeyRequired || made.Required
-		recoveryCodes = set.ensureRecoveryCodes(account)
+		added = Added{Factor: passkeyID(credential.ID), RecoveryCodes: set.ensureRecoveryCodes(account)}
 		return spendChallenge(tx, &made.Challenge)
 	})
-	return recoveryCodes, err
+	return added, err
 }
 
 // RenamePasskey changes the name by which the owner knows a passkey.
@@ -124,8 +131,8 @@ func (f *Factors) RemovePasskey(ctx context.Context, owner Owner, id string) err
 	})
 }
 
-// RequirePasskey sets [Set.PasskeyRequired]. It returns recovery codes as
-// [Factors.AddPasskey] does.
+// RequirePasskey sets [Set.PasskeyRequired]. It returns recovery codes if the
+// account now needs them and had none.
 func (f *Factors) RequirePasskey(ctx context.Context, owner Owner, required bool) (recoveryCodes []string, err error) {
 	err = f.change(ctx, owner, func(_ *store.Tx, account *directory.Account, set *Set) error {
 		if len(set.Passkeys) == 0 {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
 )
 
@@ -62,18 +63,17 @@ func (f *Factors) unseal(ctx context.Context, accountID string, sealed []byte) (
 }
 
 // AddTOTP enrols an app that shows the right code, in place of any earlier one.
-// It returns recovery codes if the account had none.
-func (f *Factors) AddTOTP(ctx context.Context, owner Owner, sealed []byte, code string) (recoveryCodes []string, err error) {
+func (f *Factors) AddTOTP(ctx context.Context, owner Owner, sealed []byte, code string) (added Added, err error) {
 	err = f.change(ctx, owner, func(tx *store.Tx, account *directory.Account, set *Set) error {
 		app := &TOTP{SealedFor: account.ID, Sealed: sealed, CreatedAt: tx.Now()}
 		if set.TOTP != nil && secret.Equal(string(set.TOTP.Sealed), string(sealed)) {
 			app = set.TOTP // a form sent twice must not wind LastStep back
 		}
 		set.TOTP = app
-		recoveryCodes = set.ensureRecoveryCodes(account)
+		added = Added{Factor: session.FactorTOTP, RecoveryCodes: set.ensureRecoveryCodes(account)}
 		return f.spendTOTP(tx, app, normalizeCode(code))
 	})
-	return recoveryCodes, err
+	return added, err
 }
 
 // RemoveTOTP removes the authenticator app.

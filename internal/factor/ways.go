@@ -66,8 +66,23 @@ func (f *Factors) Unlink(ctx context.Context, owner Owner, issuer string) error 
 			case Permanent(account, account.Identities[i]):
 				return ErrPermanent
 			}
-			account.Identities = slices.Delete(account.Identities, i, i+1)
+			account.RemoveIdentity(account.Identities[i])
 			return directory.Save(tx, account)
 		})
 	})
+}
+
+// Release frees an account from its sign-up rule, in the transaction that saves
+// it. The passkeys that were its second factor under the rule stay so.
+func Release(tx *store.Tx, account *directory.Account) error {
+	set, err := read(tx, account.ID)
+	if err != nil {
+		return err
+	}
+	if account.AdmittedBy != "" && len(set.Passkeys) > 0 {
+		set.PasskeyRequired = true
+		sets.At(store.Directory, account.ID).Put(tx, set, store.Never)
+	}
+	account.Release()
+	return nil
 }

@@ -73,9 +73,9 @@ func (m *Grants) IssueCode(ctx context.Context, c *client.Client, code *Code, ap
 	return text, m.store.Update(ctx, store.Shard(code.AccountID), func(tx *store.Tx) error {
 		code.put(tx, tx.Now().Add(m.lifetimes.Code))
 		if approved {
-			return rememberConsent(tx, c, &code.Terms)
+			return m.rememberConsent(tx, c, &code.Terms, code.RedirectURI)
 		}
-		return requireConsent(tx, c, &code.Terms)
+		return m.requireConsent(tx, c, code)
 	})
 }
 
@@ -132,7 +132,8 @@ func (m *Grants) collect(ctx context.Context, at codeAddress, req Request, x Exc
 		if err := m.requireSession(tx, &code.Terms); err != nil {
 			return nil, err
 		}
-		issued, err := m.extend(tx, &Grant{ID: code.ID, Terms: code.Terms, CreatedAt: tx.Now()}, req)
+		// The grant dates from its code, so a client that was made since cannot redeem it.
+		issued, err := m.extend(tx, &Grant{ID: code.ID, Terms: code.Terms, CreatedAt: code.CreatedAt}, req)
 		if err != nil {
 			return nil, err
 		}
@@ -153,7 +154,7 @@ func (c *Code) check(req Request, x Exchange) error {
 	switch {
 	case !secret.Matches(x.Code, c.Hash):
 		return invalid("not the code that was issued")
-	case !req.Client.Is(c.ClientID, c.ClientConfigured, c.CreatedAt):
+	case c.ClientID != req.Client.ID:
 		return invalid("the code is another client's")
 	case c.RedirectURI != x.RedirectURI && !implied:
 		return invalid("redirect_uri differs from the authorization request's")
@@ -167,10 +168,10 @@ func (c *Code) check(req Request, x Exchange) error {
 	return nil
 }
 
-func dropCodes(tx *store.Tx, accountID, clientID string) error {
+func dropCodes(tx *store.Tx, accountID string, match func(*Code) bool) error {
 	all, err := codes.All(tx, store.Shard(accountID), accountID)
 	for _, code := range all {
-		if code.ClientID == clientID {
+		if match(code) {
 			codeRef(accountID, code.ID).Delete(tx)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/client"
 	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // Consent is what an account has let a client have.
@@ -17,8 +18,11 @@ type Consent struct {
 	Scopes    []string  `json:"scopes,omitempty"`
 	Resources []string  `json:"resources,omitempty"`
 	GrantedAt time.Time `json:"granted_at"`
-	// ClientConfigured is as in [client.Client.Is].
-	ClientConfigured bool `json:"client_configured,omitempty"`
+	// ClientConfigured and ClientType are as in [validity.Recipient].
+	ClientConfigured bool        `json:"client_configured,omitempty"`
+	ClientType       client.Type `json:"client_type,omitempty"`
+	// DeviceURIs are the redirect URIs on the person's device that they have approved.
+	DeviceURIs []string `json:"device_uris,omitempty"`
 }
 
 func (c *Consent) add(scopes, resources []string, at time.Time) {
@@ -38,42 +42,62 @@ func consentRef(accountID, clientID string) store.Ref[Consent] {
 // so use a consent that was meant for it (RFC 8252 §8.6).
 func asksEveryTime(c *client.Client) bool { return c.Profile == client.Native || c.Unverified }
 
-func findConsent(tx *store.Tx, accountID string, c *client.Client) (*Consent, error) {
+// openToImpostors reports whether a code that goes to this URI can be redeemed
+// by whichever program on the device listens there.
+func openToImpostors(c *client.Client, redirectURI string) bool {
+	return !c.Confidential() && redirectURI != "" && client.OnDevice(redirectURI)
+}
+
+func (m *Grants) findConsent(tx *store.Tx, accountID string, c *client.Client) (*Consent, error) {
 	consent, err := consentRef(accountID, c.ID).Find(tx)
-	if consent == nil || !c.Is(consent.ClientID, consent.ClientConfigured, consent.GrantedAt) {
+	if consent == nil {
+		return nil, err
+	}
+	was := validity.Recipient{ID: consent.ClientID, Configured: consent.ClientConfigured, Type: consent.ClientType, At: consent.GrantedAt}
+	if same, err := m.rules.SameClient(tx.Context(), was, c); !same {
 		return nil, err
 	}
 	return consent, nil
 }
 
-func requireConsent(tx *store.Tx, c *client.Client, terms *Terms) error {
+func (m *Grants) requireConsent(tx *store.Tx, c *client.Client, code *Code) error {
 	if asksEveryTime(c) {
 		return ErrConsentRequired
 	}
 	if c.SkipConsent {
 		return nil
 	}
-	consent, err := findConsent(tx, terms.AccountID, c)
-	if err == nil && (consent == nil || !Covers(consent.Scopes, terms.Scopes) || !Covers(consent.Resources, terms.Resources)) {
+	consent, err := m.findConsent(tx, code.AccountID, c)
+	switch {
+	case err != nil:
+		return err
+	case consent == nil, !Covers(consent.Scopes, code.Scopes), !Covers(consent.Resources, code.Resources):
+		return ErrConsentRequired
+	case openToImpostors(c, code.RedirectURI) && !slices.Contains(consent.DeviceURIs, code.RedirectURI):
 		return ErrConsentRequired
 	}
-	return err
+	return nil
 }
 
 // RememberConsent adds the terms to what the account has approved.
 func (m *Grants) RememberConsent(ctx context.Context, c *client.Client, terms Terms) error {
-	return m.store.Update(ctx, store.Shard(terms.AccountID), func(tx *store.Tx) error { return rememberConsent(tx, c, &terms) })
+	return m.store.Update(ctx, store.Shard(terms.AccountID), func(tx *store.Tx) error { return m.rememberConsent(tx, c, &terms, "") })
 }
 
-func rememberConsent(tx *store.Tx, c *client.Client, terms *Terms) error {
+func (m *Grants) rememberConsent(tx *store.Tx, c *client.Client, terms *Terms, redirectURI string) error {
 	if asksEveryTime(c) {
 		return nil
 	}
-	consent, err := findConsent(tx, terms.AccountID, c)
+	consent, err := m.findConsent(tx, terms.AccountID, c)
 	if consent == nil {
 		consent = &Consent{ClientID: c.ID, ClientConfigured: c.Configured}
 	}
+	consent.ClientType = c.Type()
 	consent.add(terms.Scopes, terms.Resources, tx.Now())
+	// Only an address that the client lists with its port, since any other port may be any program's.
+	if openToImpostors(c, redirectURI) {
+		consent.DeviceURIs = Within(Union(consent.DeviceURIs, []string{redirectURI}), c.RedirectURIs)
+	}
 	consentRef(terms.AccountID, c.ID).Put(tx, consent, store.Never)
 	return err
 }
@@ -129,7 +153,7 @@ func (m *Grants) Trusts(ctx context.Context, accountID string, c *client.Client)
 func (m *Grants) WithdrawConsent(ctx context.Context, accountID, clientID string) error {
 	return m.store.Update(ctx, store.Shard(accountID), func(tx *store.Tx) error {
 		consentRef(accountID, clientID).Delete(tx)
-		if err := dropCodes(tx, accountID, clientID); err != nil {
+		if err := dropCodes(tx, accountID, func(c *Code) bool { return c.ClientID == clientID }); err != nil {
 			return err
 		}
 		if err := queueLogouts(tx, accountID, func(p *participant) bool { return p.ClientID == clientID }); err != nil {

@@ -6,12 +6,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/postern-auth/postern/internal/allow"
 	"github.com/postern-auth/postern/internal/client"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/token"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // maxExternalTokens is how many tokens one client keeps for one account. Each
@@ -33,7 +33,7 @@ var externalCodes = token.Once[externalCode]{Table: store.Table[externalCode]{Na
 
 // MayApprove returns [ErrNotAllowed] unless the client's rules admit the person.
 func MayApprove(c *client.Client, person *directory.Person) error {
-	if subject := allow.SubjectOf(person); !c.Allow.Admits(&subject) {
+	if !c.Admits(person) {
 		return ErrNotAllowed
 	}
 	return nil
@@ -90,17 +90,24 @@ func (m *Grants) RedeemExternal(ctx context.Context, c *client.Client, text stri
 
 // externalCodeHolds reports whether all that was true at approval still is.
 func (m *Grants) externalCodeHolds(tx *store.Tx, code *externalCode, c *client.Client) (bool, error) {
-	if code.ClientID != c.ID || code.IssuedAt.Before(c.CreatedAt) {
-		return false, nil
-	}
-	if consent, err := findConsent(tx, code.AccountID, c); consent == nil {
+	if consent, err := m.findConsent(tx, code.AccountID, c); consent == nil {
 		return false, err
 	}
-	person, err := m.directory.Person(tx, code.AccountID)
+	account, err := directory.ByID(tx, code.AccountID)
 	if errors.Is(err, directory.ErrNoAccount) {
 		return false, nil
 	}
-	return err == nil && person.Active() && person.Epoch == code.Epoch && MayApprove(c, person) == nil, err
+	if err != nil {
+		return false, err
+	}
+	credential := validity.Credential{Epoch: code.Epoch, Recipient: externalRecipient(code.ClientID, code.IssuedAt, c)}
+	_, err = m.rules.Check(tx.Context(), credential, account, c)
+	return validity.Good(err)
+}
+
+// externalRecipient takes what an external client's records leave out from the client as it is now.
+func externalRecipient(id string, at time.Time, c *client.Client) *validity.Recipient {
+	return &validity.Recipient{ID: id, At: at, Configured: c.Configured, Type: client.Confidential}
 }
 
 // makeRoomForExternal ends the token that has been idle longest, once the client

@@ -5,6 +5,7 @@ package grant
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/token"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // ErrInvalid is wrapped by every reason why a code or refresh token is not
@@ -31,9 +33,10 @@ type Terms struct {
 	AccountID string `json:"account_id"`
 	Epoch     int64  `json:"epoch,omitempty"`
 	ClientID  string `json:"client_id"`
-	// ClientConfigured is as in [client.Client.Is].
-	ClientConfigured bool     `json:"client_configured,omitempty"`
-	Scopes           []string `json:"scopes,omitempty"`
+	// ClientConfigured and ClientType are as in [validity.Recipient].
+	ClientConfigured bool        `json:"client_configured,omitempty"`
+	ClientType       client.Type `json:"client_type,omitempty"`
+	Scopes           []string    `json:"scopes,omitempty"`
 	// Resources, if any, are canonical, and the only audiences of its tokens (RFC 8707).
 	Resources []string `json:"resources,omitempty"`
 	SessionID string   `json:"session_id,omitempty"`
@@ -77,23 +80,17 @@ func (g *Grant) Subject() string {
 	return g.AccountID
 }
 
-// HoldsFor reports whether the grant is still good for a person and a client as
-// they are now. The person is nil for a service.
-func (g *Grant) HoldsFor(person *directory.Person, c *client.Client) bool {
-	switch {
-	case !c.Is(g.ClientID, g.ClientConfigured, g.CreatedAt):
-		return false
-	case person == nil:
-		return g.AccountID == "" && c.MayUse(client.GrantClientCredentials) && g.Epoch == c.SecretEpoch
-	case g.OutlivesSession && !OutlivesSession(c, c.Scopes), person.Org.RequireMFA && !g.MFA:
-		return false
+// Credential returns what the grant's tokens rest on.
+func (g *Grant) Credential() validity.Credential {
+	c := validity.Credential{
+		Epoch:     g.Epoch,
+		Recipient: &validity.Recipient{ID: g.ClientID, Configured: g.ClientConfigured, Type: g.ClientType, At: g.CreatedAt},
 	}
-	return person.Active() && g.Epoch == person.Epoch && MayApprove(c, person) == nil
-}
-
-// OutlivesSession reports whether a client's grant of some scopes goes on after sign-out.
-func OutlivesSession(c *client.Client, scopes []string) bool {
-	return c.Profile == client.Native || slices.Contains(scopes, ScopeOffline)
+	if g.AccountID != "" {
+		c.SignIn = g.SignIn()
+		c.SignIn.Offline = g.OutlivesSession
+	}
+	return c
 }
 
 // Lifetimes says how long what is issued lasts.
@@ -107,12 +104,45 @@ type Grants struct {
 	store     *store.Store
 	keyring   *token.Keyring
 	directory *directory.Directory
+	rules     *validity.Rules
 	lifetimes Lifetimes
 }
 
 // New returns the grants of a store.
-func New(s *store.Store, keyring *token.Keyring, d *directory.Directory, lifetimes Lifetimes) *Grants {
-	return &Grants{store: s, keyring: keyring, directory: d, lifetimes: lifetimes}
+func New(s *store.Store, keyring *token.Keyring, d *directory.Directory, rules *validity.Rules, lifetimes Lifetimes) *Grants {
+	return &Grants{store: s, keyring: keyring, directory: d, rules: rules, lifetimes: lifetimes}
+}
+
+// List returns an account's grants, oldest first. Some may give no tokens just now.
+func List(tx *store.Tx, account *directory.Account) ([]*Grant, error) {
+	all, err := grants.All(tx, store.Shard(account.ID), account.ID)
+	all = slices.DeleteFunc(all, func(g *Grant) bool { return g.Epoch != account.Epoch })
+	slices.SortFunc(all, func(a, b *Grant) int { return a.CreatedAt.Compare(b.CreatedAt) })
+	return all, err
+}
+
+// EndWhere ends those of an account's grants that match, and the codes that would become such grants.
+func (m *Grants) EndWhere(ctx context.Context, accountID string, match func(*Grant) bool) error {
+	return m.store.Update(ctx, store.Shard(accountID), func(tx *store.Tx) error {
+		if err := dropCodes(tx, accountID, func(c *Code) bool { return match(&Grant{ID: c.ID, Terms: c.Terms}) }); err != nil {
+			return err
+		}
+		return endWhere(tx, accountID, match)
+	})
+}
+
+// EndAll ends all that clients hold of an account: grants, codes and external
+// clients' tokens. Each client must then ask for consent again.
+func (m *Grants) EndAll(ctx context.Context, accountID string) error {
+	return m.store.Update(ctx, store.Shard(accountID), func(tx *store.Tx) error {
+		return errors.Join(
+			forgetConsents(tx, accountID),
+			dropCodes(tx, accountID, func(*Code) bool { return true }),
+			queueLogouts(tx, accountID, func(*participant) bool { return true }),
+			endWhere(tx, accountID, func(*Grant) bool { return true }),
+			endTokensWhere(tx, accountID, func(t *PersonalToken) bool { return t.ClientID != "" }),
+		)
+	})
 }
 
 // End ends one grant. It is no error if there is none.

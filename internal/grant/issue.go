@@ -1,6 +1,7 @@
 package grant
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/session"
 	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // signingMargin keeps a grant a little longer than its token, which is signed a moment later.
@@ -89,10 +91,17 @@ func (m *Grants) holder(tx *store.Tx, g *Grant, c *client.Client) (*directory.Pe
 		return nil, invalid("the account was deleted")
 	case err != nil:
 		return nil, err
-	case !g.HoldsFor(person, c):
-		return nil, invalid("the account, its organization or the client has changed, and no longer allows the grant")
 	}
-	return person, nil
+	return person, m.check(tx, g.Credential(), person.Account, c)
+}
+
+// check gives a refusal the form that the token endpoint has for it.
+func (m *Grants) check(tx *store.Tx, credential validity.Credential, account *directory.Account, c *client.Client) error {
+	_, err := m.rules.Check(tx.Context(), credential, account, c)
+	if errors.Is(err, validity.ErrRefused) {
+		return invalid(err.Error())
+	}
+	return err
 }
 
 // extend stores a person's grant for one more round of tokens.
@@ -143,8 +152,12 @@ func (m *Grants) requireSession(tx *store.Tx, terms *Terms) error {
 		return err
 	}
 	found, err := madeIn.Find(tx)
-	if err == nil && (found == nil || !tx.Now().Before(m.lifetimes.Session.Expiry(found))) {
-		return invalid("the session has ended")
+	if found == nil {
+		return cmp.Or(err, invalid("the session has ended"))
 	}
-	return err
+	account, err := directory.AccountRef(terms.AccountID).Find(tx)
+	if account == nil {
+		return cmp.Or(err, invalid("the account was deleted"))
+	}
+	return m.check(tx, m.lifetimes.Session.Credential(found), account, nil)
 }

@@ -61,7 +61,7 @@ func (w *world) want(got, want error) {
 }
 
 func (w *world) terms(c *client.Client, offline bool) grant.Terms {
-	return grant.Terms{AccountID: w.session.AccountID, SessionID: w.session.ID, ClientID: c.ID, ClientConfigured: true, OutlivesSession: offline}
+	return grant.Terms{AccountID: w.session.AccountID, SessionID: w.session.ID, ClientID: c.ID, ClientConfigured: true, OutlivesSession: offline, Proof: w.session.Proof}
 }
 
 func (w *world) code(c *client.Client, offline bool) string {
@@ -208,10 +208,10 @@ func TestAShorterSessionLifetimeIsNotUndoneByARefresh(t *testing.T) {
 	issued := w.redeem(w.app, w.code(w.app, false), nil)
 	w.clock.Advance(2 * day)
 	shorter := session.Lifetimes{Idle: day, Max: 90 * day}
-	w.Grants = grant.New(w.Store, w.Keyring, w.Directory, grant.Lifetimes{Session: shorter})
+	w.Grants = grant.New(w.Store, w.Keyring, w.Directory, w.Validity, grant.Lifetimes{Session: shorter})
 	w.refresh(issued, grant.ErrInvalid)
 
-	sessions := session.New(w.Store, session.Options{Lifetimes: shorter})
+	sessions := session.New(w.Store, session.Options{Lifetimes: shorter, Rules: w.Validity})
 	w.want(w.Store.Update(t.Context(), store.Shard(w.session.AccountID), func(tx *store.Tx) error {
 		w.want(sessions.Touch(tx, w.session.AccountID, w.session.ID, tx.Now()), nil)
 		_, err := sessions.Get(tx, &directory.Account{ID: w.session.AccountID}, w.session.ID)

@@ -16,6 +16,7 @@ import (
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/token"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 const (
@@ -48,7 +49,9 @@ type PersonalToken struct {
 	Name     string   `json:"name,omitempty"`
 	Scopes   []string `json:"scopes,omitempty"`
 	// Origins, if any, are the only places where the token works.
-	Origins    []string  `json:"origins,omitempty"`
+	Origins []string `json:"origins,omitempty"`
+	// Delegated marks a token that an administrator made for another account.
+	Delegated  bool      `json:"delegated,omitempty"`
 	CreatedAt  time.Time `json:"created_at"`
 	ExpiresAt  time.Time `json:"expires_at,omitzero"`
 	LastUsedAt time.Time `json:"last_used_at,omitzero"`
@@ -182,7 +185,12 @@ func endTokensWhere(tx *store.Tx, accountID string, match func(*PersonalToken) b
 	return err
 }
 
-// WorksAt reports whether the token's list of origins allows this one.
-func (t *PersonalToken) WorksAt(origin string) bool {
-	return len(t.Origins) == 0 || slices.Contains(t.Origins, origin)
+// Credential returns what the token rests on. c is an external token's client, or
+// nil if that was deleted: its dialect lets the token go on.
+func (t *PersonalToken) Credential(c *client.Client) validity.Credential {
+	credential := validity.Credential{Epoch: t.Epoch, ExpiresAt: t.ExpiresAt}
+	if c != nil {
+		credential.Recipient = externalRecipient(t.ClientID, t.CreatedAt, c)
+	}
+	return credential
 }

@@ -16,7 +16,7 @@ func ServiceSubject(clientID string) string { return "client:" + clientID }
 // It is stored like any other, so that it can be revoked.
 func (m *Grants) IssueService(ctx context.Context, req Request) (*Issued, error) {
 	c, now := req.Client, m.store.Now()
-	g := &Grant{ID: uuid.NewString(), Terms: Terms{ClientID: c.ID, ClientConfigured: c.Configured, Epoch: c.SecretEpoch}, CreatedAt: now, UsedAt: now}
+	g := &Grant{ID: uuid.NewString(), Terms: Terms{ClientID: c.ID, ClientConfigured: c.Configured, ClientType: c.Type(), Epoch: c.SecretEpoch}, CreatedAt: now, UsedAt: now}
 	for _, scope := range c.Scopes {
 		if !AboutPerson(scope) {
 			g.Scopes = append(g.Scopes, scope)

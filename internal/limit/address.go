@@ -24,6 +24,18 @@ type Rates struct {
 	Window           time.Duration
 }
 
+// Payer is whose allowance a request uses.
+type Payer string
+
+// Address returns the payer for a client address, which in IPv6 is its /64.
+func Address(client string) Payer { return Payer(address.Network(client)) }
+
+// Account returns the payer for a signed-in person whose address has run out.
+func Account(id string) Payer { return Payer("account " + id) }
+
+// Embedded returns the payer for what other sites' pages load from an address.
+func (p Payer) Embedded() Payer { return "embedded " + p }
+
 // Tally counts what an address has done.
 type Tally struct {
 	Failures int `json:"failures,omitempty"`
@@ -79,11 +91,11 @@ func NewAddresses(s *store.Store, rates Rates) *Addresses {
 }
 
 // Check returns an [ExceededError] if the address has no room for what is asked.
-func (a *Addresses) Check(ctx context.Context, from string, asked Tally) error {
+func (a *Addresses) Check(ctx context.Context, payer Payer, asked Tally) error {
 	if a.rates.Window == 0 || asked == (Tally{}) {
 		return nil
 	}
-	network, now := address.Network(from), a.store.Now()
+	network, now := string(payer), a.store.Now()
 	stale := false
 	a.with(network, func(c *counter) {
 		if stale = now.Sub(c.readAt) >= syncInterval; stale {
@@ -109,9 +121,9 @@ func (a *Addresses) Check(ctx context.Context, from string, asked Tally) error {
 }
 
 // Count adds to what an address has done.
-func (a *Addresses) Count(from string, done Tally) {
+func (a *Addresses) Count(payer Payer, done Tally) {
 	if a.rates.Window > 0 && done != (Tally{}) {
-		a.with(address.Network(from), func(c *counter) { c.pending = c.pending.plus(done) })
+		a.with(string(payer), func(c *counter) { c.pending = c.pending.plus(done) })
 	}
 }
 

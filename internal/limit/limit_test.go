@@ -43,11 +43,11 @@ func TestAddressesAreCountedByNetwork(t *testing.T) {
 	s, clock := storetest.New(t)
 	addresses := NewAddresses(s, Rates{Failures: 2, Writes: 100, Window: time.Hour})
 	for _, address := range []string{"2001:db8::1", "2001:db8::2", "192.0.2.1", "::ffff:192.0.2.1", "@", ""} {
-		addresses.Count(address, Tally{Failures: 1})
+		addresses.Count(Address(address), Tally{Failures: 1})
 	}
 	addresses.share(t.Context())
 	for address, limited := range map[string]bool{"2001:db8::3": true, "192.0.2.1": true, "junk": true, "2001:db8:0:1::1": false, "192.0.2.2": false} {
-		if err := addresses.Check(t.Context(), address, Tally{Failures: 1}); (err != nil) != limited {
+		if err := addresses.Check(t.Context(), Address(address), Tally{Failures: 1}); (err != nil) != limited {
 			t.Errorf("%s: %v", address, err)
 		}
 	}
@@ -61,7 +61,7 @@ func TestAddressesAreCapped(t *testing.T) {
 	s, _ := storetest.New(t)
 	addresses := NewAddresses(s, Rates{Failures: 2, Writes: 2, Window: time.Hour})
 	for i := range maxAddresses + 100 {
-		addresses.Count(fmt.Sprintf("2001:db8:%x::1", i), Tally{Failures: 1})
+		addresses.Count(Address(fmt.Sprintf("2001:db8:%x::1", i)), Tally{Failures: 1})
 	}
 	if len(addresses.counters) != maxAddresses {
 		t.Errorf("%d counters", len(addresses.counters))

@@ -51,6 +51,7 @@ func (f *File) readCSV(text string) error {
 	}
 	above, reader := lineAt(text, offset)-1, newCSVReader(text[offset:], delimiter)
 	var header []column
+	var headings []string
 	for {
 		record, err := reader.Read()
 		if errors.Is(err, io.EOF) {
@@ -71,23 +72,38 @@ func (f *File) readCSV(text string) error {
 			if header, err = f.readHeader(record); err != nil {
 				return unreadable("line %d: %v", above+line, err)
 			}
+			headings = record
 		case len(record) > len(header):
 			f.problems.add(above+line, fmt.Sprintf("there are %d values for %d columns; put quotation marks around one that holds %q", len(record), len(header), delimiter))
 		case len(record) > 0:
-			var row cells
-			for i, value := range record {
-				row.set(header[i], value)
-			}
-			f.addRow(above+line, &row)
+			f.addRecord(above+line, header, headings, record)
 		}
 	}
+}
+
+func (f *File) addRecord(line int, header []column, headings, record []string) {
+	var row cells
+	var said state
+	for i, col := range header {
+		var value string
+		if i < len(record) {
+			value = record[i]
+		}
+		if col != columnUnknown {
+			row.set(col, value)
+		} else if err := said.read(headings[i], f.otherColumn(headings[i]), value); err != nil {
+			f.problems.add(line, err.Error())
+			return
+		}
+	}
+	f.addRow(line, &row, said)
 }
 
 func (f *File) readHeader(headings []string) ([]column, error) {
 	header := make([]column, len(headings))
 	for i, heading := range headings {
 		if header[i] = columnOf(heading); header[i] == columnUnknown {
-			f.ignore(heading)
+			f.otherColumn(heading)
 		} else if twin := slices.Index(header[:i], header[i]); twin >= 0 {
 			return nil, fmt.Errorf("%.80q and %.80q are the same column; remove one", headings[twin], heading)
 		}

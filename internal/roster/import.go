@@ -40,6 +40,9 @@ type Result struct {
 	DryRun  bool `json:"dry_run"`
 	Rows    int  `json:"rows"`
 	Created int  `json:"created"`
+	// Banned and Unverified count the new accounts that the file calls disabled, and those whose email it calls unverified.
+	Banned     int `json:"banned"`
+	Unverified int `json:"unverified"`
 	// Unchanged counts the rows whose account exists, and Deleted those whose account did.
 	Unchanged int `json:"unchanged"`
 	Deleted   int `json:"deleted"`
@@ -92,12 +95,22 @@ func (im Importer) check(ctx context.Context, f *File, result *Result) (missing 
 				return nil, err
 			case standing == directory.Absent:
 				missing = append(missing, row)
+				result.countMissing(&row.Draft)
 			default:
 				result.countExisting(row.Line, standing)
 			}
 		}
 	}
 	return missing, f.problems.err()
+}
+
+func (r *Result) countMissing(draft *directory.Account) {
+	if draft.Banned {
+		r.Banned++
+	}
+	if draft.Email != "" && !draft.EmailVerified {
+		r.Unverified++
+	}
 }
 
 func (r *Result) countExisting(line int, standing directory.Standing) {

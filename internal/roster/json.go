@@ -1,6 +1,7 @@
 package roster
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -38,10 +39,11 @@ func (f *File) readJSON(text string) error {
 	for _, value := range values {
 		before, after, _ := strings.Cut(rest, string(value))
 		line += strings.Count(before, "\n")
-		if row, err := f.readObject(value); err != nil {
+		var said state
+		if row, err := f.readObject(value, &said); err != nil {
 			f.problems.add(line, err.Error())
 		} else {
-			f.addRow(line, row)
+			f.addRow(line, row, said)
 		}
 		line, rest = line+strings.Count(string(value), "\n"), after
 	}
@@ -64,7 +66,7 @@ func members(value json.RawMessage) []json.RawMessage {
 	return []json.RawMessage{value}
 }
 
-func (f *File) readObject(value json.RawMessage) (*cells, error) {
+func (f *File) readObject(value json.RawMessage, said *state) (*cells, error) {
 	var object map[string]json.RawMessage
 	if json.Unmarshal(value, &object) != nil {
 		return nil, errors.New(`a member must be an object, like {"username": "name"}`)
@@ -77,7 +79,9 @@ func (f *File) readObject(value json.RawMessage) (*cells, error) {
 		col := columnOf(key)
 		switch field := object[key]; {
 		case col == columnUnknown:
-			f.ignore(key)
+			if err := readState(said, key, f.otherColumn(key), field); err != nil {
+				return nil, err
+			}
 		case seen[col] != "":
 			return nil, fmt.Errorf("%.80q and %.80q are the same field; remove one", seen[col], key)
 		case json.Unmarshal(field, &text) == nil:
@@ -92,4 +96,33 @@ func (f *File) readObject(value json.RawMessage) (*cells, error) {
 		seen[col] = key
 	}
 	return &row, nil
+}
+
+// readState reads a field that may speak of the account's state, and the fields one level inside it.
+func readState(said *state, key string, col stateColumn, field json.RawMessage) error {
+	var inner map[string]json.RawMessage
+	if !bytes.HasPrefix(field, []byte("{")) || json.Unmarshal(field, &inner) != nil {
+		return said.read(key, col, plainText(field))
+	}
+	for _, innerKey := range slices.Sorted(maps.Keys(inner)) {
+		innerColumn := stateColumnOf(innerKey)
+		if col.kind == unrelated || innerColumn.kind == noState {
+			continue
+		}
+		// Inside "account" it means the same. Inside anything else it may or may not.
+		innerColumn = stateColumnOf(key + " " + innerKey)
+		if err := said.read(key+"."+innerKey, innerColumn, plainText(inner[innerKey])); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// plainText returns a value as a spreadsheet's cell would hold it.
+func plainText(field json.RawMessage) string {
+	var text string
+	if json.Unmarshal(field, &text) == nil {
+		return text
+	}
+	return strings.Trim(string(field), "[]\" \t\r\n")
 }

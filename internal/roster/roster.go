@@ -17,8 +17,9 @@ import (
 const MaxSize = 64 << 20
 
 const (
-	maxRows           = 500_000
-	maxIgnoredColumns = 50
+	maxRows              = 500_000
+	maxIgnoredColumns    = 50
+	maxRememberedColumns = 1000
 )
 
 // column is something that a file can say about a member.
@@ -99,6 +100,8 @@ type File struct {
 	problems problems
 	// firstLine holds where each username and email was seen.
 	firstLine map[string]int
+	// stateColumns holds what each of the other headings has been found to be.
+	stateColumns map[string]stateColumn
 }
 
 var looksLikeJSON = regexp.MustCompile(`^\s*(\[\s*[\[{\]]|\{\s*["}])`)
@@ -110,23 +113,33 @@ func Read(data []byte, encoding string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &File{Encoding: encoding, firstLine: map[string]int{}}
+	f := &File{Encoding: encoding, firstLine: map[string]int{}, stateColumns: map[string]stateColumn{}}
 	if looksLikeJSON.MatchString(text) {
 		return f, f.readJSON(text)
 	}
 	return f, f.readCSV(text)
 }
 
-func (f *File) ignore(heading string) {
-	heading = directory.Shorten(heading, directory.MaxUsernameLength)
-	if heading != "" && len(f.Ignored) < maxIgnoredColumns && !slices.Contains(f.Ignored, heading) {
-		f.Ignored = append(f.Ignored, heading)
+// otherColumn classifies a heading that names none of an account's fields, and notes it if it is ignored.
+func (f *File) otherColumn(heading string) stateColumn {
+	col, seen := f.stateColumns[heading]
+	if seen {
+		return col
 	}
+	col = stateColumnOf(heading)
+	if len(f.stateColumns) < maxRememberedColumns {
+		f.stateColumns[heading] = col
+	}
+	shown := directory.Shorten(heading, directory.MaxUsernameLength)
+	if !col.understood() && shown != "" && len(f.Ignored) < maxIgnoredColumns && !slices.Contains(f.Ignored, shown) {
+		f.Ignored = append(f.Ignored, shown)
+	}
+	return col
 }
 
-func (f *File) addRow(line int, c *cells) {
+func (f *File) addRow(line int, c *cells, said state) {
 	row := Row{Line: line, PasswordHash: c.text(columnPasswordHash), Draft: directory.Account{
-		Username: strings.ToLower(c.text(columnUsername)), Email: c.text(columnEmail), EmailVerified: true,
+		Username: strings.ToLower(c.text(columnUsername)), Email: c.text(columnEmail), EmailVerified: !said.unverified, Banned: said.disabled,
 		Name: c.text(columnName), Roles: c[columnRoles], Groups: c[columnGroups],
 	}}
 	if err := f.check(&row); err != nil {
@@ -144,7 +157,7 @@ func (f *File) check(row *Row) error {
 	if err := row.Draft.Normalize(); err != nil {
 		return err
 	}
-	for _, unique := range []string{row.Draft.Username, row.Draft.Email} {
+	for _, unique := range []string{row.Draft.Username, row.Draft.VerifiedEmail()} {
 		if line, seen := f.firstLine[unique]; seen && unique != "" {
 			return fmt.Errorf("%q is also on line %d", unique, line)
 		}

@@ -1,6 +1,8 @@
 package session
 
 import (
+	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/google/uuid"
@@ -45,26 +47,60 @@ type Pass struct {
 	// MFA is the session's state when the cookie was made, so that a copy of the
 	// cookie gains nothing from a later step-up.
 	MFA bool `json:"mfa,omitempty"`
+	// AuthTime is the session's then too, so that a copy gains nothing from a later
+	// sign-in either. It is zero in older cookies.
+	AuthTime time.Time `json:"auth_time,omitzero"`
 }
+
+// A gate cookie is a prefix and an opaque token, whose tag covers the prefix.
+// The prefix is a mark and AuthTime, or in older cookies another mark alone.
+const (
+	olderOneFactor  = '1'
+	olderTwoFactors = '2'
+	markOneFactor   = '3'
+	markTwoFactors  = '4'
+
+	prefixFormat = "%c%012x"
+	prefixLength = 13
+)
 
 // Cookie returns the gate cookie's value, which has a fixed size.
 func (p Pass) Cookie(keys *token.Keys, origin string) (string, error) {
-	strength := "1"
+	mark := markOneFactor
 	if p.MFA {
-		strength = "2"
+		mark = markTwoFactors
 	}
-	value, err := keys.NewOpaque(passPurpose(strength, origin), p.AccountID, p.SessionID)
-	return strength + value, err
+	var millis int64
+	if !p.AuthTime.IsZero() {
+		millis = p.AuthTime.UnixMilli() + 1 // rounded up, so that the cookie never ends before its session
+	}
+	prefix := fmt.Sprintf(prefixFormat, mark, millis)
+	value, err := keys.NewOpaque(passPurpose(prefix, origin), p.AccountID, p.SessionID)
+	return prefix + value, err
 }
 
 // ReadPass reads a gate cookie that was made for this origin.
 func ReadPass(keys *token.Keys, origin, cookie string) (Pass, bool) {
-	if cookie == "" {
+	if len(cookie) < prefixLength {
 		return Pass{}, false
 	}
-	pass := Pass{MFA: cookie[0] == '2'}
-	ok := keys.ReadOpaque(passPurpose(cookie[:1], origin), cookie[1:], &pass.AccountID, &pass.SessionID)
+	mark, prefix := cookie[0], cookie[:prefixLength]
+	pass := Pass{MFA: mark == markTwoFactors || mark == olderTwoFactors}
+	if mark == olderOneFactor || mark == olderTwoFactors {
+		prefix = prefix[:1]
+	} else if millis, _ := strconv.ParseInt(prefix[1:], 16, 64); millis > 0 {
+		pass.AuthTime = time.UnixMilli(millis)
+	}
+	ok := keys.ReadOpaque(passPurpose(prefix, origin), cookie[len(prefix):], &pass.AccountID, &pass.SessionID)
 	return pass, ok
 }
 
-func passPurpose(strength, origin string) string { return "gate cookie " + strength + " " + origin }
+// SignedInAt returns the time from which the cookie's session_max counts.
+func (p Pass) SignedInAt(s *Session) time.Time {
+	if p.AuthTime.IsZero() {
+		return s.CreatedAt
+	}
+	return p.AuthTime
+}
+
+func passPurpose(prefix, origin string) string { return "gate cookie " + prefix + " " + origin }

@@ -2,6 +2,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/postern-auth/postern/internal/event"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/validity"
 )
 
 // MaxPerAccount is how many sessions an account may have. One more ends the
@@ -44,12 +46,34 @@ const (
 	MethodPasskey = "passkey"
 )
 
+// The second factors that are not a passkey.
+const (
+	FactorTOTP         = "totp"
+	FactorRecoveryCode = "recovery_code"
+)
+
 // Proof is how and when a person signed in.
 type Proof struct {
 	// Method is "link", "passkey" or the name of a provider.
 	Method   string    `json:"method"`
 	MFA      bool      `json:"mfa,omitempty"`
 	AuthTime time.Time `json:"auth_time"`
+	// Factor is a passkey's id, "totp" or "recovery_code". Older records name neither it nor Issuer.
+	Factor string `json:"factor,omitempty"`
+	Issuer string `json:"issuer,omitempty"`
+}
+
+// MayRestOn reports whether a factor was part of the proof, or may have been.
+func (p Proof) MayRestOn(factor string) bool {
+	if p.Factor == "" && p.Method == MethodPasskey {
+		return factor != FactorTOTP
+	}
+	return p.Factor == factor || p.Factor == "" && p.MFA
+}
+
+// SignIn returns the proof as [validity.Rules] see it.
+func (p Proof) SignIn() *validity.SignIn {
+	return &validity.SignIn{Issuer: p.Issuer, At: p.AuthTime, MFA: p.MFA}
 }
 
 var sessions = store.Table[Session]{Name: "session", Version: 1, Watch: store.WatchRecords}
@@ -77,9 +101,15 @@ func (l Lifetimes) Expiry(s *Session) time.Time {
 	return l.Deadline(s)
 }
 
+// Credential returns what a session's cookies rest on.
+func (l Lifetimes) Credential(s *Session) validity.Credential {
+	return validity.Credential{Epoch: s.Epoch, ExpiresAt: l.Expiry(s), SignIn: s.SignIn()}
+}
+
 // Options configures [Sessions].
 type Options struct {
 	Lifetimes
+	Rules *validity.Rules
 	// OnEnd runs in the transaction that ends a session.
 	OnEnd func(tx *store.Tx, ended *Session) error
 }
@@ -131,6 +161,7 @@ func (m *Sessions) Start(ctx context.Context, in SignIn) (*Session, error) {
 			}
 		}
 		started.Proof, started.LastUsedAt = in.Proof, tx.Now()
+		started.Issuer = m.Rules.Issuer()
 		started.UserAgent, started.Address = directory.Shorten(in.UserAgent, 2*directory.MaxTextLength), in.Address
 		ref := Ref(account.ID, started.ID)
 		if started.Generation == 0 {
@@ -146,20 +177,37 @@ func (m *Sessions) Start(ctx context.Context, in SignIn) (*Session, error) {
 // Get returns a session that is still good for its account, or [ErrNoSession].
 func (m *Sessions) Get(tx *store.Tx, account *directory.Account, id string) (*Session, error) {
 	found, err := Ref(account.ID, id).Find(tx)
-	if err == nil && (found == nil || !m.good(tx, account, found)) {
-		return nil, ErrNoSession
+	if found == nil {
+		return nil, cmp.Or(err, ErrNoSession)
 	}
-	return found, err
+	if good, err := m.good(tx, account, found); !good {
+		return nil, cmp.Or(err, ErrNoSession)
+	}
+	return found, nil
 }
 
 // List returns an account's sessions, oldest first.
 func (m *Sessions) List(tx *store.Tx, account *directory.Account) ([]*Session, error) {
 	all, err := sessions.All(tx, store.Shard(account.ID), account.ID)
-	return slices.DeleteFunc(all, func(s *Session) bool { return !m.good(tx, account, s) }), err
+	if err != nil {
+		return nil, err
+	}
+	var live []*Session
+	for _, s := range all {
+		good, err := m.good(tx, account, s)
+		if err != nil {
+			return nil, err
+		}
+		if good {
+			live = append(live, s)
+		}
+	}
+	return live, nil
 }
 
-func (m *Sessions) good(tx *store.Tx, account *directory.Account, s *Session) bool {
-	return s.Epoch == account.Epoch && tx.Now().Before(m.Expiry(s))
+func (m *Sessions) good(tx *store.Tx, account *directory.Account, s *Session) (bool, error) {
+	_, err := m.Rules.Check(tx.Context(), m.Credential(s), account, nil)
+	return validity.Good(err)
 }
 
 // Touch records a use of a session, unless it has ended meanwhile.

@@ -13,7 +13,7 @@ func clientsSection() section {
 		name: "clients",
 		list: &page{show: showClients, actions: map[string]action{"create": {do: createClient}}},
 		item: &page{show: showClient, actions: map[string]action{
-			"save":   {do: saveClient},
+			"save":   saving(editClient),
 			"rotate": {confirm: "ask.rotate_client", do: func(v *visit) error { return issueClient(v, v.resource("secrets"), nil) }},
 			"delete": deletion("ask.delete_client"),
 		}},
@@ -96,17 +96,23 @@ func clientSettings(v *visit, c admin.Client) []fact {
 		copyable("authorize_url", site.URL("/oauth/authorize")), copyable("token_url", site.URL("/oauth/token")), copyable("userinfo_url", site.URL("/oauth/userinfo"))}
 }
 
-func saveClient(v *visit) error {
-	// Read first, to keep the kinds of `allow` rule that the form does not show.
-	c, err := get[admin.Client](v, v.resource())
-	if err != nil {
-		return err
+func editClient(e edits, c admin.Client) admin.ClientChange {
+	change := admin.ClientChange{
+		Name: e.changedText("name"), SkipConsent: e.changedCheck("skip_consent"), PKCEOptional: e.changedCheck("pkce_optional"),
+		Scopes:                 e.changedList("scopes", bySpaces, c.Scopes),
+		RedirectURIs:           e.changedList("redirect_uris", bySpaces, c.RedirectURIs),
+		PostLogoutRedirectURIs: e.changedList("post_logout_redirect_uris", bySpaces, c.PostLogoutRedirectURIs),
+		Grants:                 e.changedList("grants", bySpaces, c.Grants),
+		Resources:              e.changedList("resources", bySpaces, c.Resources),
 	}
-	c.Allow.Roles, c.Allow.Groups = *v.commas("allow_roles"), *v.commas("allow_groups")
-	return v.change(http.MethodPatch, v.resource(), admin.ClientChange{
-		Name: new(v.text("name")), Scopes: v.words("scopes"), Allow: &c.Allow,
-		RedirectURIs: v.words("redirect_uris"), PostLogoutRedirectURIs: v.words("post_logout_redirect_uris"),
-		Grants: v.words("grants"), Resources: v.words("resources"),
-		SkipConsent: v.checked("skip_consent"), PKCEOptional: v.checked("pkce_optional"),
-	})
+	// The API takes `allow` whole, with the kinds of rule that the form does not show.
+	if roles := e.changedList("allow_roles", byCommas, c.Allow.Roles); roles != nil {
+		c.Allow.Roles = *roles
+		change.Allow = &c.Allow
+	}
+	if groups := e.changedList("allow_groups", byCommas, c.Allow.Groups); groups != nil {
+		c.Allow.Groups = *groups
+		change.Allow = &c.Allow
+	}
+	return change
 }

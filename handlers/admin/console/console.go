@@ -87,7 +87,7 @@ func (c *console) serve(s section, p *page) func(http.ResponseWriter, *http.Requ
 		if _, err := web.ReadForm(r); err != nil {
 			return err
 		}
-		v := &visit{console: c, w: w, r: r, person: visitor.Person, section: s.name, name: r.PathValue("name"), item: r.URL.Query().Get("item")}
+		v := &visit{console: c, w: w, r: r, caller: visitor, page: p, section: s.name, name: r.PathValue("name"), item: r.URL.Query().Get("item")}
 		act, named := p.actions[r.URL.Query().Get("do")]
 		switch {
 		case r.Method != http.MethodPost && act.confirm != "":
@@ -98,6 +98,11 @@ func (c *console) serve(s section, p *page) func(http.ResponseWriter, *http.Requ
 			return web.Refuse(http.StatusBadRequest, "", "There is no such action.")
 		}
 		err := act.do(v)
+		if err != nil && web.AsError(err).Code == web.ErrRecentSignIn.Code {
+			if confirmed, err := c.site.Confirmed(w, r, visitor, v.here()+"?confirmed"); !confirmed {
+				return err
+			}
+		}
 		if err == nil || web.AsError(err).Status >= http.StatusInternalServerError {
 			return err
 		}
@@ -121,9 +126,10 @@ func (v *visit) draw(p *page, refusal *web.Error) error {
 	if err != nil {
 		return err
 	}
-	s.Section, s.Username, s.Done = v.section, v.person.Username, v.r.URL.Query().Has("done")
+	s.Section, s.Username, s.Done = v.section, v.caller.Person.Username, v.r.URL.Query().Has("done")
+	s.Confirmed = v.r.URL.Query().Has("confirmed")
 	for _, other := range v.sections {
-		if other.admits(v.person) {
+		if other.admits(v.caller.Person) {
 			s.Nav = append(s.Nav, pages.NavItem{Message: "admin." + other.name, URL: root + "/" + other.name, Current: other.name == v.section})
 		}
 	}

@@ -10,14 +10,14 @@ func groupsSection() section {
 	create := func(v *visit) error {
 		return v.create(v.text("name"), admin.NewGroup{Name: v.text("name"), Roles: *v.commas("roles")})
 	}
-	save := func(v *visit) error {
-		return v.change(http.MethodPatch, v.resource(), admin.GroupChange{Roles: v.commas("roles")})
-	}
+	save := saving(func(e edits, current admin.Group) admin.GroupChange {
+		return admin.GroupChange{Roles: e.changedList("roles", byCommas, current.Roles)}
+	})
 	return section{
 		name: "groups",
 		list: &page{show: showGroups, actions: map[string]action{"create": {do: create}}},
 		item: &page{show: showGroup, actions: map[string]action{
-			"save": {do: save}, "add": {do: addMember}, "remove": rowDeletion("ask.remove", "members"), "delete": deletion("ask.delete_group"),
+			"save": save, "add": {do: addMember}, "remove": rowDeletion("ask.remove", "members"), "delete": deletion("ask.delete_group"),
 		}},
 	}
 }

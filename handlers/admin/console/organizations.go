@@ -1,24 +1,22 @@
 package console
 
 import (
-	"net/http"
-
 	"github.com/postern-auth/postern/handlers/admin"
 	"github.com/postern-auth/postern/internal/directory"
 )
 
 func organizationsSection() section {
-	typed := func(v *visit) admin.OrganizationChange {
-		return admin.OrganizationChange{Name: new(v.text("name")), RequireMFA: v.checked("require_mfa")}
-	}
 	create := func(v *visit) error {
-		return v.create(v.text("slug"), admin.NewOrganization{Slug: v.text("slug"), OrganizationChange: typed(v)})
+		typed := admin.OrganizationChange{Name: new(v.text("name")), RequireMFA: v.checked("require_mfa")}
+		return v.create(v.text("slug"), admin.NewOrganization{Slug: v.text("slug"), OrganizationChange: typed})
 	}
-	save := func(v *visit) error { return v.change(http.MethodPatch, v.resource(), typed(v)) }
+	save := saving(func(e edits, _ directory.Organization) admin.OrganizationChange {
+		return admin.OrganizationChange{Name: e.changedText("name"), RequireMFA: e.changedCheck("require_mfa")}
+	})
 	return section{
 		name: "organizations",
 		list: &page{show: showOrganizations, actions: map[string]action{"create": {do: create}}},
-		item: &page{show: showOrganization, actions: map[string]action{"save": {do: save}, "delete": deletion("ask.delete_organization")}},
+		item: &page{show: showOrganization, actions: map[string]action{"save": save, "delete": deletion("ask.delete_organization")}},
 	}
 }
 

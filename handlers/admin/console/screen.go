@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -17,8 +18,10 @@ type screen struct {
 	// Title is empty on a list, which takes its section's name.
 	Title string
 	Done  bool
-	Error string
-	Cards []card
+	// Confirmed says that the person is back from signing in again.
+	Confirmed bool
+	Error     string
+	Cards     []card
 }
 
 type card struct {
@@ -58,6 +61,8 @@ type cell struct {
 	// Copy, on code, is the element's id, and adds a button that copies it.
 	Copy string
 	Time *time.Time
+	// Unverified marks an email that nobody vouches for.
+	Unverified bool
 	// Badge is a label, and Tone its class.
 	Badge, Tone string
 }
@@ -74,6 +79,8 @@ type form struct {
 	// Secondary leaves the page's main action to another form.
 	Secondary bool
 	Fields    []field
+	// Shown is the value of [shownField].
+	Shown string
 }
 
 type field struct {
@@ -141,7 +148,7 @@ func choice(name, value string, options ...string) field {
 }
 
 func (v *visit) form(do, submit string, fields ...field) *form {
-	return &form{Action: v.action(do, ""), Submit: submit, Fields: fields}
+	return &form{Action: v.action(do, ""), Submit: submit, Fields: fields, Shown: shownValues(fields)}
 }
 
 func (v *visit) search() []field { return []field{input("q", v.r.URL.Query().Get("q"))} }
@@ -155,14 +162,23 @@ func (v *visit) posting(do string) button {
 	return button{Label: do, URL: v.action(do, ""), Post: true}
 }
 
-func (s *screen) keepTyped(action string, typed url.Values) {
+func (s *screen) formFor(action string) *form {
 	for _, c := range s.Cards {
-		if c.Form == nil || c.Form.Action != action {
-			continue
+		if c.Form != nil && c.Form.Action == action {
+			return c.Form
 		}
-		for i := range c.Form.Fields {
-			f := &c.Form.Fields[i]
-			f.Value, f.Checked = typed.Get(f.Name), typed.Has(f.Name)
-		}
+	}
+	return nil
+}
+
+func (s *screen) keepTyped(action string, typed url.Values) {
+	posted := s.formFor(action)
+	if posted == nil {
+		return
+	}
+	posted.Shown = cmp.Or(typed.Get(shownField), posted.Shown)
+	for i := range posted.Fields {
+		f := &posted.Fields[i]
+		f.Value, f.Checked = typed.Get(f.Name), typed.Has(f.Name)
 	}
 }

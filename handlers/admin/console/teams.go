@@ -12,8 +12,12 @@ func teamsSection() section {
 		return v.create(v.text("name"), admin.TeamChange{Name: new(v.text("name")), Members: v.commas("members")})
 	}
 	save := func(v *visit) error {
-		change := admin.TeamChange{Name: new(v.text("name")), Captain: new(v.text("captain")), Hidden: v.checked("hidden"), Banned: v.checked("banned")}
-		return v.finishAt(urlOf(v.section, *change.Name), v.call(http.MethodPatch, v.resource(), change, nil))
+		e, err := v.edits()
+		if err != nil {
+			return err
+		}
+		change := admin.TeamChange{Name: e.changedText("name"), Captain: e.changedText("captain"), Hidden: e.changedCheck("hidden"), Banned: e.changedCheck("banned")}
+		return v.finishAt(urlOf(v.section, v.text("name")), v.call(http.MethodPatch, v.resource(), change, nil))
 	}
 	return section{
 		name: "teams",

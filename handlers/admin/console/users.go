@@ -17,16 +17,17 @@ func usersSection() section {
 		name: "users",
 		list: &page{show: showUsers, actions: map[string]action{"invite": {do: inviteUser}}},
 		item: &page{show: showUser, actions: map[string]action{
-			"save":    {do: saveUser},
-			"link":    {do: func(v *visit) error { return showLink(v, v.name) }},
-			"ban":     {confirm: "ask.ban", do: patch(admin.UserChange{Banned: new(true)})},
-			"unban":   {do: patch(admin.UserChange{Banned: new(false)})},
-			"release": {do: patch(admin.UserChange{Suspended: new(false)})},
-			"reset":   {confirm: "ask.reset", do: func(v *visit) error { return v.change(http.MethodDelete, v.resource("factors"), nil) }},
-			"unlink":  rowDeletion("ask.unlink", "identities"),
-			"end":     rowDeletion("ask.end", "sessions"),
-			"revoke":  rowDeletion("ask.revoke", "tokens"),
-			"delete":  deletion("ask.delete_user"),
+			"save":     saving(editUser),
+			"link":     {do: func(v *visit) error { return showLink(v, v.name) }},
+			"ban":      {confirm: "ask.ban", do: patch(admin.UserChange{Banned: new(true)})},
+			"unban":    {do: patch(admin.UserChange{Banned: new(false)})},
+			"release":  {do: patch(admin.UserChange{Suspended: new(false)})},
+			"reset":    {confirm: "ask.reset", do: func(v *visit) error { return v.change(http.MethodDelete, v.resource("factors"), nil) }},
+			"unlink":   rowDeletion("ask.unlink", "identities"),
+			"end":      rowDeletion("ask.end", "sessions"),
+			"revoke":   rowDeletion("ask.revoke", "tokens"),
+			"withdraw": rowDeletion("ask.withdraw", "grants"),
+			"delete":   deletion("ask.delete_user"),
 		}},
 	}
 }
@@ -34,7 +35,11 @@ func usersSection() section {
 var userColumns = []string{"user", "email", "roles", "state"}
 
 func userRow(u admin.User) row {
-	return cells(cell{Text: u.Username, URL: urlOf("users", u.Username), Note: u.Name}, plain(u.Email), plain(u.EffectiveRoles...), userState(u))
+	return cells(cell{Text: u.Username, URL: urlOf("users", u.Username), Note: u.Name}, userEmail(u), plain(u.EffectiveRoles...), userState(u))
+}
+
+func userEmail(u admin.User) cell {
+	return cell{Text: u.Email, Unverified: u.Email != "" && !u.EmailVerified}
 }
 
 func userState(u admin.User) cell {
@@ -59,6 +64,10 @@ func showUsers(v *visit) (*screen, error) {
 }
 
 func inviteUser(v *visit) error {
+	// First, or the account would be made and its link refused.
+	if err := v.site.RequireRecent(v.r.Context(), v.caller); err != nil {
+		return err
+	}
 	invited := admin.NewUser{
 		Username:   strings.ToLower(v.text("username")),
 		UserChange: admin.UserChange{Email: new(v.text("email")), Name: new(v.text("name")), Roles: v.commas("roles")},
@@ -85,6 +94,7 @@ func showUser(v *visit) (*screen, error) {
 	organizations, organizationsErr := get[admin.Page[directory.Organization]](v, "/organizations")
 	sessions, sessionsErr := get[admin.Page[admin.Session]](v, v.resource("sessions"))
 	tokens, tokensErr := get[admin.Page[admin.Token]](v, v.resource("tokens"))
+	grants, grantsErr := get[admin.Page[admin.Grant]](v, v.resource("grants"))
 	factors, factorsErr := get[admin.Factors](v, v.resource("factors"))
 	var slugs []string
 	for _, organization := range organizations.Items {
@@ -97,7 +107,7 @@ func showUser(v *visit) (*screen, error) {
 	return &screen{Title: u.Username, Cards: []card{
 		{
 			Facts: []fact{
-				{"state", userState(u)}, {"last_sign_in", moment(u.LastSignInAt)}, {"second_factor", secondFactor},
+				{"state", userState(u)}, {"email", userEmail(u)}, {"last_sign_in", moment(u.LastSignInAt)}, {"second_factor", secondFactor},
 				{"all_roles", plain(u.EffectiveRoles...)}, {"id", cell{Text: u.ID, Code: true}},
 			},
 			Form: v.form("save", "save",
@@ -113,8 +123,11 @@ func showUser(v *visit) (*screen, error) {
 		{Heading: "tokens", Table: tableOf(tokens.Items, []string{"name", "scopes", "last_used"}, func(t admin.Token) row {
 			return cells(cell{Text: t.Name, Note: t.ClientID}, plain(t.Scopes...), moment(t.LastUsedAt)).with("revoke", v.action("revoke", t.ID))
 		})},
+		{Heading: "grants", Table: tableOf(grants.Items, []string{"client", "scopes", "last_used"}, func(g admin.Grant) row {
+			return cells(linkTo("clients", g.ClientID), plain(g.Scopes...), moment(g.LastUsedAt)).with("revoke", v.action("withdraw", g.ID))
+		})},
 		{Heading: "danger", Buttons: userButtons(v, u)},
-	}}, errors.Join(organizationsErr, sessionsErr, tokensErr, factorsErr)
+	}}, errors.Join(organizationsErr, sessionsErr, tokensErr, grantsErr, factorsErr)
 }
 
 func userButtons(v *visit, u admin.User) []button {
@@ -128,19 +141,14 @@ func userButtons(v *visit, u admin.User) []button {
 	return buttons
 }
 
-func saveUser(v *visit) error {
-	current, err := get[admin.User](v, v.resource())
-	if err != nil {
-		return err
+func editUser(e edits, current admin.User) admin.UserChange {
+	change := admin.UserChange{
+		Name: e.changedText("name"), Email: e.changedText("email"), Organization: e.changedText("organization"), Hidden: e.changedCheck("hidden"),
+		Roles: e.changedList("roles", byCommas, current.Roles), Groups: e.changedList("groups", byCommas, current.Groups),
 	}
-	change := admin.UserChange{Name: new(v.text("name")), Roles: v.commas("roles"), Groups: v.commas("groups"), Hidden: v.checked("hidden")}
-	// An organization that only a removed provider named could not be set again.
-	if organization := v.text("organization"); organization != current.Organization {
-		change.Organization = &organization
+	// An email that an administrator gives counts as verified, and a browser may change its case unasked.
+	if strings.EqualFold(e.text("email"), e.shown.Get("email")) {
+		change.Email = nil
 	}
-	// An email that an administrator gives counts as verified, so one left alone is not sent.
-	if email := v.text("email"); !strings.EqualFold(email, current.Email) {
-		change.Email = &email
-	}
-	return v.change(http.MethodPatch, v.resource(), change)
+	return change
 }

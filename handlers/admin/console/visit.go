@@ -7,7 +7,7 @@ import (
 
 	"github.com/postern-auth/postern/handlers/admin"
 	"github.com/postern-auth/postern/handlers/web"
-	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/access"
 )
 
 const pageSize = "50"
@@ -17,7 +17,8 @@ type visit struct {
 	*console
 	w      http.ResponseWriter
 	r      *http.Request
-	person *directory.Person
+	caller *access.Caller
+	page   *page
 	// name is the thing whose page this is, and item a row of it that an action is for.
 	section, name, item string
 }
@@ -51,7 +52,7 @@ func (v *visit) action(do, item string) string {
 }
 
 func (v *visit) call(method, path string, body, into any) error {
-	return v.api.Call(v.r.Context(), v.person, method, path, body, into)
+	return v.api.Call(v.r.Context(), v.caller, method, path, body, into)
 }
 
 func get[T any](v *visit, path string) (T, error) {
@@ -124,17 +125,22 @@ func (v *visit) text(name string) string { return strings.TrimSpace(v.r.PostForm
 
 func (v *visit) checked(name string) *bool { return new(v.r.PostForm.Has(name)) }
 
-// values reads a field that lists things, with any of the separators between them.
-func (v *visit) values(name, separators string) *[]string {
+const (
+	byCommas = ","
+	bySpaces = " \r\n"
+)
+
+// split reads a field that lists things, with any of the separators between them.
+func split(text, separators string) []string {
 	values := []string{}
-	for value := range strings.FieldsFuncSeq(v.text(name), func(r rune) bool { return strings.ContainsRune(separators, r) }) {
+	for value := range strings.FieldsFuncSeq(text, func(r rune) bool { return strings.ContainsRune(separators, r) }) {
 		if value = strings.TrimSpace(value); value != "" {
 			values = append(values, value)
 		}
 	}
-	return &values
+	return values
 }
 
-func (v *visit) commas(name string) *[]string { return v.values(name, ",") }
+func (v *visit) commas(name string) *[]string { return new(split(v.text(name), byCommas)) }
 
-func (v *visit) words(name string) *[]string { return v.values(name, " \r\n") }
+func (v *visit) words(name string) *[]string { return new(split(v.text(name), bySpaces)) }

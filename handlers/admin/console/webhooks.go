@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -18,14 +19,14 @@ func webhooksSection() section {
 		}
 		return issueWebhook(v, v.resource(), body)
 	}
-	save := func(v *visit) error {
-		return v.change(http.MethodPatch, v.resource(), admin.WebhookChange{Events: *v.words("events")})
-	}
+	save := saving(func(e edits, current admin.Webhook) admin.WebhookChange {
+		return admin.WebhookChange{Events: *cmp.Or(e.changedList("events", bySpaces, current.Events), &current.Events)}
+	})
 	return section{
 		name: "webhooks",
 		list: &page{show: showWebhooks, actions: map[string]action{"create": {do: create}}},
 		item: &page{show: showWebhook, actions: map[string]action{
-			"save":  {do: save},
+			"save":  save,
 			"check": {do: func(v *visit) error { return v.change(http.MethodPost, v.resource("check"), nil) }},
 			"test":  {do: testWebhook},
 			"resend": {do: func(v *visit) error {

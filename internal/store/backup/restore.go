@@ -14,6 +14,9 @@ import (
 // keyTables hold the keys that a server makes for itself at first use.
 var keyTables = []string{"keys", "saml-key"}
 
+// automaticTables hold all that a server stores unasked.
+var automaticTables = append([]string{"baseline"}, keyTables...)
+
 var errOtherSecret = fault.Coded(fault.Conflict, "wrong_secret",
 	"the backup's keys were sealed by another `secret`, so nothing was restored; name a file that holds it with --secret-file "+
 		"(a file store keeps it beside postern.db), or if it is lost, use --new-keys, which ends every session and token")
@@ -44,7 +47,7 @@ func Restore(ctx context.Context, s *store.Store, ring *token.Keyring, file []by
 	if err != nil {
 		return summary, err
 	}
-	err = s.Replace(ctx, store.Replacement{Force: opts.Replace, Automatic: keyTables, Records: func(put func(store.Record) error) error {
+	err = s.Replace(ctx, store.Replacement{Force: opts.Replace, Automatic: automaticTables, Records: func(put func(store.Record) error) error {
 		_, err := read(bytes.NewReader(file), func(record store.Record) error {
 			switch {
 			case opts.NewKeys && slices.Contains(keyTables, record.Table()):

@@ -1,0 +1,32 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/postern-auth/postern/internal/access"
+)
+
+// ErrRecentSignIn refuses a sensitive change to a session that must be confirmed first.
+var ErrRecentSignIn = Refuse(http.StatusForbidden, "recent_sign_in_required",
+	"This needs a recent sign-in, with the account's second factor if it has one. Sign in again at /login?prompt=login, or use a personal token.")
+
+// RequireRecent returns [ErrRecentSignIn] unless a caller may make a sensitive change.
+func (s *Site) RequireRecent(ctx context.Context, caller *access.Caller) error {
+	owed, err := s.OwedForChange(ctx, caller)
+	if err == nil && !owed.Nothing() {
+		return ErrRecentSignIn.Because(errors.New("see `recent_sign_in` in `lifetimes`"))
+	}
+	return err
+}
+
+// Confirmed is [Site.RequireRecent] for a page. If it reports false with no error,
+// it has sent the visitor to give what is missing and then go to back.
+func (s *Site) Confirmed(w http.ResponseWriter, r *http.Request, visitor *access.Caller, back string) (bool, error) {
+	owed, err := s.OwedForChange(r.Context(), visitor)
+	if err != nil || owed.Nothing() {
+		return err == nil, err
+	}
+	return false, Login{Return: back, Fresh: owed.SignIn, SecondFactor: owed.SecondFactor, Hint: visitor.Person.Username}.Start(w, r)
+}

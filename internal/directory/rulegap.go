@@ -1,0 +1,25 @@
+package directory
+
+// RuleGap is why a provider's sign-up rule is not checked for an account that came through it.
+type RuleGap struct {
+	Provider string
+	// RuleGone says that the rule which admitted the account has left the config.
+	// Otherwise the account signed up before there was one.
+	RuleGone bool
+}
+
+// RuleGapOf reports false for an account that is checked, or is not meant to be.
+func (d *Directory) RuleGapOf(account *Account) (RuleGap, bool) {
+	if !account.Active() || account.Released || len(account.Identities) == 0 {
+		return RuleGap{}, false
+	}
+	if i := account.identityAt(account.AdmittedBy); i >= 0 {
+		provider := account.Identities[i].Provider
+		p, configured := d.Policy(provider)
+		return RuleGap{Provider: provider, RuleGone: true}, !configured || p.Signup == SignupClosed
+	}
+	first := account.Identities[0]
+	p, _ := d.Policy(first.Provider)
+	signedUpThere := first.LinkedAt.Equal(account.CreatedAt) // an invited account is linked later
+	return RuleGap{Provider: first.Provider}, signedUpThere && p.conditional()
+}

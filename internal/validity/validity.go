@@ -1,0 +1,230 @@
+// Package validity says whether a credential is good now. Every kind of
+// credential, wherever it is presented, is put to [Rules.Check].
+//
+// That a credential is genuine and that its record exists is for its own
+// package to establish. This one asks whether the reasons for it still hold.
+package validity
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/postern-auth/postern/internal/client"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// ErrRefused is wrapped by every verdict against a credential. Any other error
+// means that no verdict could be reached.
+var ErrRefused = errors.New("credential refused")
+
+// Why a credential is refused.
+var (
+	ErrExpired = fmt.Errorf("%w: expired", ErrRefused)
+	ErrEnded   = fmt.Errorf("%w: revoked or ended", ErrRefused)
+
+	errLapsed       = fmt.Errorf("%w: the provider that admitted the account has not vouched for it within session_max; it works again after the next sign-in", ErrExpired)
+	errOtherIssuer  = fmt.Errorf("%w: it was given under another issuer", ErrEnded)
+	errOtherClient  = fmt.Errorf("%w: another client has taken the id of the one that it was given to", ErrEnded)
+	errService      = fmt.Errorf("%w: the client's secret was replaced, or its `grants` no longer has client_credentials", ErrEnded)
+	errNotAllowed   = fmt.Errorf("%w: the client's `allow` no longer admits the account", ErrEnded)
+	errNotOffline   = fmt.Errorf("%w: the client's `scopes` no longer has offline_access", ErrEnded)
+	errSecondFactor = fmt.Errorf("%w: the organization now demands a second factor", ErrEnded)
+)
+
+// Credential is what a credential rests on.
+type Credential struct {
+	// Epoch is its account's at the time, or for a service that of its client's secret.
+	Epoch int64
+	// StartsSignIn marks a link or a half-finished sign-in, whose Epoch is the account's ProofEpoch.
+	StartsSignIn bool
+	// ExpiresAt is zero where it has no expiry of its own.
+	ExpiresAt time.Time
+	// SignIn is nil for what does not come from a sign-in, such as a personal token.
+	SignIn *SignIn
+	// Recipient is nil for what was not given to a client.
+	Recipient *Recipient
+}
+
+// SignIn is the sign-in that a credential was given for.
+type SignIn struct {
+	// Issuer is empty in older records. See [baseline].
+	Issuer string
+	At     time.Time
+	MFA    bool
+	// Offline marks a credential that outlives its session.
+	Offline bool
+}
+
+// Recipient is a client as it was when something was given to it.
+type Recipient struct {
+	ID         string
+	Configured bool
+	// Type is empty in older records. See [baseline].
+	Type client.Type
+	At   time.Time
+}
+
+// Options is what the config says.
+type Options struct {
+	Issuer     string
+	SessionMax time.Duration
+	// Clients are those of the config.
+	Clients []*client.Client
+}
+
+// Rules checks credentials against one config.
+type Rules struct {
+	opts      Options
+	store     *store.Store
+	directory *directory.Directory
+	baseline  *store.Cached[baseline]
+}
+
+// New returns the rules of a config. It does not touch the store.
+func New(s *store.Store, d *directory.Directory, opts Options) *Rules {
+	r := &Rules{opts: opts, store: s, directory: d}
+	r.baseline = store.NewCached(s, r.loadBaseline, baselineRef.Topic())
+	return r
+}
+
+// Issuer returns the issuer that new sign-ins record.
+func (r *Rules) Issuer() string { return r.opts.Issuer }
+
+// Check refuses a credential, or returns when it ends if nothing changes, which
+// is zero for never. holder and to are its account and its client as they are
+// now. holder is nil for a service, and to where there is no recipient.
+func (r *Rules) Check(ctx context.Context, c Credential, holder *directory.Account, to *client.Client) (until time.Time, err error) {
+	if holder != nil && !c.matchesEpochOf(holder) {
+		return until, ErrEnded
+	}
+	if err := r.checkIssuer(ctx, c.SignIn); err != nil {
+		return until, err
+	}
+	if err := r.checkClient(ctx, c, holder, to); err != nil {
+		return until, err
+	}
+	now := r.store.Now()
+	until = c.ExpiresAt
+	// Its own sign-in counts, so that a copy gains nothing from its owner signing in again.
+	if c.SignIn != nil && !c.SignIn.Offline {
+		until = earliest(until, c.SignIn.At.Add(r.opts.SessionMax))
+	}
+	if !until.IsZero() && !now.Before(until) {
+		return until, ErrExpired
+	}
+	if holder == nil || c.StartsSignIn {
+		return until, nil
+	}
+	until = earliest(until, r.LapsesAt(holder))
+	if !until.IsZero() && !now.Before(until) {
+		return until, errLapsed
+	}
+	return until, nil
+}
+
+// Good splits the error of [Rules.Check] into a verdict and a failure to reach one.
+func Good(err error) (bool, error) {
+	if errors.Is(err, ErrRefused) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+func (c Credential) matchesEpochOf(holder *directory.Account) bool {
+	if c.StartsSignIn {
+		return holder.Active() && c.Epoch == holder.ProofEpoch()
+	}
+	return holder.Active() && c.Epoch == holder.Epoch
+}
+
+// LapsesAt returns when all of an account's credentials stop working unless it
+// signs in again. It is zero for an account that no sign-up rule admitted.
+func (r *Rules) LapsesAt(account *directory.Account) time.Time {
+	if account.AdmittedBy == "" {
+		return time.Time{}
+	}
+	return account.LastVouchedAt().Add(r.opts.SessionMax)
+}
+
+// earliest takes the zero time for never.
+func earliest(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func (r *Rules) checkIssuer(ctx context.Context, in *SignIn) error {
+	if in == nil {
+		return nil
+	}
+	issuer := in.Issuer
+	if issuer == "" {
+		base, err := r.baseline.Get(ctx)
+		if err != nil {
+			return err
+		}
+		issuer = base.Issuer
+	}
+	if issuer != r.opts.Issuer {
+		return errOtherIssuer
+	}
+	return nil
+}
+
+func (r *Rules) checkClient(ctx context.Context, c Credential, holder *directory.Account, to *client.Client) error {
+	if c.Recipient == nil {
+		return nil
+	}
+	if same, err := r.SameClient(ctx, *c.Recipient, to); !same {
+		return cmp.Or(err, errOtherClient)
+	}
+	if holder == nil {
+		if !to.MayUse(client.GrantClientCredentials) || c.Epoch != to.SecretEpoch {
+			return errService
+		}
+		return nil
+	}
+	person, err := r.directory.Describe(ctx, holder)
+	switch {
+	case err != nil:
+		return err
+	case !to.Admits(person):
+		return errNotAllowed
+	case c.SignIn == nil:
+		return nil
+	case c.SignIn.Offline && !to.OutlivesSession(to.Scopes):
+		return errNotOffline
+	case OwesSecondFactor(person, c.SignIn.MFA, false):
+		return errSecondFactor
+	}
+	return nil
+}
+
+// SameClient reports whether a client is the one that was given something, and
+// not a later one with its id. A public client is never heir to a confidential
+// one, since anybody can speak for it.
+func (r *Rules) SameClient(ctx context.Context, was Recipient, c *client.Client) (bool, error) {
+	if was.ID != c.ID || was.Configured != c.Configured || was.At.Before(c.CreatedAt) {
+		return false, nil
+	}
+	if c.Confidential() || was.Type != "" {
+		return c.Confidential() || was.Type == client.Public, nil
+	}
+	base, err := r.baseline.Get(ctx)
+	if err != nil {
+		return false, err
+	}
+	return !slices.Contains(base.ConfidentialClients, c.ID), nil
+}
+
+// OwesSecondFactor is the step-up rule. given says that the person has given a
+// second factor, and demanded that the place they are going to asks for one.
+func OwesSecondFactor(person *directory.Person, given, demanded bool) bool {
+	return !given && (demanded || person.Org.RequireMFA)
+}
