@@ -25,6 +25,7 @@ var (
 	count    = flag.Int("credentials", 1000, "credentials of each kind")
 	many     = flag.Int("many", 100_000, "credentials of the large case; 0 leaves it out")
 	manyKind = flag.String("many-kind", "personal", "credential of the large case")
+	against  = flag.String("against", "", "another Postern binary: compare this one's gate with its gate, and not with no gate")
 	profile  = flag.String("profile", "", "write a CPU profile of one more gated run to files with this prefix")
 
 	peerURL     = flag.String("peer", "", "URL of another gate that is already running on this machine")
@@ -46,12 +47,15 @@ type rig struct {
 	gated, plain map[string]string
 	foreign      *foreignIssuer
 	accounts     int
+	// baseline, if set, is the rig whose gated sites stand in for the plain ones.
+	baseline *rig
 }
 
-func newRig(b *testing.B, store string) *rig {
+// newRig runs the binary that `make build` made, unless it is given another.
+func newRig(b *testing.B, store, binary string) *rig {
 	r := &rig{b: b, store: store, gated: map[string]string{}, plain: map[string]string{}, foreign: startForeignIssuer(b)}
 	upstream := h.Start(b, h.Config{Whole: ":%PORT% {\nrespond ok\n}"})
-	config := h.Config{Postern: "rate_limit off" + h.PublicClient(clientID)}
+	config := h.Config{Binary: binary, Postern: "rate_limit off" + h.PublicClient(clientID)}
 	if store == "redis" {
 		config.Store = h.RedisStore(h.StartRedis(b).URL())
 	}
@@ -67,9 +71,16 @@ func newRig(b *testing.B, store string) *rig {
 // BenchmarkGate prints a table, and takes its own time: run it with -benchtime 1x.
 func BenchmarkGate(b *testing.B) {
 	fmt.Printf("\n%d cores; wrk with %d connections; %d interleaved pairs of %s runs a row\n\n", runtime.NumCPU(), connections, *rounds, *duration)
-	fmt.Printf(rowFormat, "store", "credentials", "backend", "ratio", "middle half", "no gate/s", "gate/s", "CPU added")
+	base := "no gate/s"
+	if *against != "" {
+		base = "other/s"
+	}
+	fmt.Printf(rowFormat, "store", "credentials", "backend", "ratio", "middle half", base, "gate/s", "CPU added")
 	for i, store := range list(*stores) {
-		r := newRig(b, store)
+		r := newRig(b, store, "")
+		if *against != "" {
+			r.baseline = newRig(b, store, *against)
+		}
 		for _, kind := range list(*kinds) {
 			// Another issuer's token never meets the store.
 			if kind != "foreign" || i == 0 {
@@ -80,6 +91,9 @@ func BenchmarkGate(b *testing.B) {
 			r.measure(*manyKind, *many)
 		}
 		r.Stop()
+		if r.baseline != nil {
+			r.baseline.Stop()
+		}
 	}
 	if *peerURL != "" {
 		base, gated := target{*peerBase, *peerHeaders, *peerPID}, target{*peerURL, *peerHeaders, *peerPID}
@@ -88,16 +102,22 @@ func BenchmarkGate(b *testing.B) {
 }
 
 func (r *rig) measure(kind string, n int) {
-	var headers []string
+	var gated, base target
 	var remark string
-	for _, backend := range list(*backends) {
-		if headers == nil || kind == "cookie" { // a cookie is for one origin
-			headers = r.credentials(kind, n, r.gated[backend])
-			remark = r.warm(r.gated[backend], headers)
+	for i, backend := range list(*backends) {
+		if i == 0 || kind == "cookie" { // a cookie is for one origin
+			gated, remark = r.prepare(kind, n, backend)
+			if r.baseline != nil {
+				base, _ = r.baseline.prepare(kind, n, backend)
+			}
 		}
-		file := writeLines(r.b, headers)
-		gated := target{r.gated[backend], file, r.PID()}
-		compare(r.b, target{r.plain[backend], file, r.PID()}, gated).print(r.store, fmt.Sprintf("%d %s", n, kind), backend)
+		gated.url = r.gated[backend]
+		if r.baseline != nil {
+			base.url = r.baseline.gated[backend]
+		} else {
+			base = target{r.plain[backend], gated.headers, r.PID()}
+		}
+		compare(r.b, base, gated).print(r.store, fmt.Sprintf("%d %s", n, kind), backend)
 		if *profile != "" {
 			r.profile(gated, fmt.Sprintf("%s-%s-%d-%s-%s.pprof", *profile, r.store, n, kind, backend))
 		}
@@ -105,6 +125,12 @@ func (r *rig) measure(kind string, n int) {
 	if n > *count {
 		fmt.Println(remark)
 	}
+}
+
+// prepare makes credentials for a gated site, and shows them to its gate.
+func (r *rig) prepare(kind string, n int, backend string) (gated target, remark string) {
+	headers := r.credentials(kind, n, r.gated[backend])
+	return target{r.gated[backend], writeLines(r.b, headers), r.PID()}, r.warm(r.gated[backend], headers)
 }
 
 // warm shows the gate every credential once, and says what that cost.

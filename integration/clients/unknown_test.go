@@ -131,3 +131,26 @@ func TestTheMCPSDKFindsItsOwnWayIn(t *testing.T) {
 		})
 	}
 }
+
+func TestAnAccountKeepsFewRegistrationsAndNoneBeyondItself(t *testing.T) {
+	const kept, approved = 20, 25
+	h.OnBothStores(t, func(t *testing.T, store string) {
+		s := h.Start(t, h.Config{Store: store, Postern: "unknown_clients {\nregistration\nresources http://app.localhost:%PORT%\n}"})
+		s.AddUser(h.User{Username: "hoarder"})
+		s.AddUser(h.User{Username: "other"})
+		hoarder, newest := s.SignIn("hoarder"), ""
+		for range approved {
+			newest = h.Decode[registration](register(s, nil).Expect(201)).ID
+			s.Code(hoarder, newest, "resource", s.Gated(""))
+		}
+		s.Code(s.SignIn("other"), newest, "resource", s.Gated(""))
+		stored := func() int {
+			return strings.Count(s.Admin("GET", "/clients", nil).Expect(200).Body, `"source":"unverified"`)
+		}
+		h.Equal(t, "clients stored", stored(), kept)
+		s.CLI("user", "rm", "hoarder")
+		h.Equal(t, "clients that another account approved too", stored(), 1)
+		s.CLI("user", "rm", "other")
+		h.Equal(t, "clients without an approver", stored(), 0)
+	})
+}

@@ -1,8 +1,6 @@
 package factors
 
 import (
-	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -24,30 +22,6 @@ func (s site) addPasskey(browser *h.Chromium, name string) {
 	s.AddUser(h.User{Username: name, Email: name + "@example.test"})
 	s.openLink(browser, name, "Add a way to sign in")
 	press(browser, "Add a passkey", "The passkey is added")
-}
-
-// options is what the server asks of an authenticator.
-type options struct {
-	PublicKey struct {
-		Challenge        string
-		AllowCredentials []struct{ ID string }
-	}
-}
-
-func (s site) optionsFor(c *h.Client, name string) options {
-	s.T.Helper()
-	return h.Decode[options](c.Get(s.Auth("/login/passkey/options?username=" + url.QueryEscape(name))).Expect(http.StatusOK))
-}
-
-// sign has the browser's authenticator answer a challenge that another client holds.
-func sign(browser *h.Chromium, o options, verification string) url.Values {
-	browser.T.Helper()
-	publicKey, err := json.Marshal(map[string]string{"challenge": o.PublicKey.Challenge, "userVerification": verification})
-	h.Must(browser.T, err)
-	script := fmt.Sprintf(`navigator.credentials.get({publicKey: PublicKeyCredential.parseRequestOptionsFromJSON(%s)}).then(JSON.stringify)`, publicKey)
-	answer, err := chromedp.Run(browser.Ctx, chromedp.Evaluate[string](script, chromedp.EvalAwaitPromise))
-	h.Must(browser.T, err)
-	return url.Values{"credential": {answer}}
 }
 
 func TestPasskeySignsInFromEveryStart(t *testing.T) {
@@ -90,10 +64,10 @@ func TestPasskeyAnswersAreChecked(t *testing.T) {
 	}
 
 	c, thief := h.NewClient(t), h.NewClient(t)
-	asked := s.optionsFor(c, "")
-	answer := sign(browser, asked, "required")
+	asked := s.PasskeyOptions(c, "")
+	answer := browser.Sign(asked, "required")
 	refuse("no challenge", thief, answer)
-	s.optionsFor(thief, "")
+	s.PasskeyOptions(thief, "")
 	refuse("another browser's challenge", thief, answer)
 	for _, junk := range []string{"", "null", "{}", `{"id":"AA","rawId":"AA","type":"public-key","response":{}}`} {
 		refuse("junk", thief, url.Values{"credential": {junk}})
@@ -102,26 +76,26 @@ func TestPasskeyAnswersAreChecked(t *testing.T) {
 	c.PostForm(s.Auth("/login/passkey"), answer)
 	h.Equal(t, "signed in", s.signedIn(c), true)
 	refuse("a replay", thief, answer)
-	refuse("a spent challenge signed anew", thief, sign(browser, asked, "required"))
+	refuse("a spent challenge signed anew", thief, browser.Sign(asked, "required"))
 
 	// A passkey is no second factor for another account.
 	s.EnrolTOTP(s.newUser("victim"))
 	other, prompt := s.followLink("victim")
-	other.PostForm(prompt.URL.String(), sign(browser, s.optionsFor(other, ""), "required")).Expect(http.StatusBadRequest, passkeyRefused)
+	other.PostForm(prompt.URL.String(), browser.Sign(s.PasskeyOptions(other, ""), "required")).Expect(http.StatusBadRequest, passkeyRefused)
 
 	// A copied key gives itself away by its counter.
 	older, newer := h.NewClient(t), h.NewClient(t)
-	stale := sign(browser, s.optionsFor(older, ""), "required")
-	newer.PostForm(s.Auth("/login/passkey"), sign(browser, s.optionsFor(newer, ""), "required"))
+	stale := browser.Sign(s.PasskeyOptions(older, ""), "required")
+	newer.PostForm(s.Auth("/login/passkey"), browser.Sign(s.PasskeyOptions(newer, ""), "required"))
 	refuse("a counter that went back", older, stale)
 
 	_, err := chromedp.Call(browser.Ctx, webauthn.SetResponseOverrideBits, webauthn.SetResponseOverrideBitsParams{AuthenticatorID: device, IsBadUV: new(true)})
 	h.Must(t, err)
-	refuse("no user verification", thief, sign(browser, s.optionsFor(thief, ""), "discouraged"))
+	refuse("no user verification", thief, browser.Sign(s.PasskeyOptions(thief, ""), "discouraged"))
 
-	decoy := s.optionsFor(thief, "nobody").PublicKey.AllowCredentials
+	decoy := s.PasskeyOptions(thief, "nobody").PublicKey.AllowCredentials
 	h.Equal(t, "credentials of an unknown name", len(decoy), 1)
-	h.Equal(t, "the same again", s.optionsFor(thief, "Nobody").PublicKey.AllowCredentials[0], decoy[0])
+	h.Equal(t, "the same again", s.PasskeyOptions(thief, "Nobody").PublicKey.AllowCredentials[0], decoy[0])
 }
 
 func TestPasskeyAsSecondFactor(t *testing.T) {
@@ -202,4 +176,18 @@ func TestAnIPAddressHasNoPasskeys(t *testing.T) {
 	h.Equal(t, "enrolment offers a passkey", strings.Contains(page.Body, "data-passkey"), false)
 	_, account := h.Enrol(c, page)
 	account.Expect(http.StatusOK, "10 left")
+}
+
+func TestAnAccountFreedFromItsRuleKeepsItsSecondFactor(t *testing.T) {
+	t.Parallel()
+	s, browser := startSite(t, h.FileStore, startCorp(t, "signup domain corp.test")), h.StartChromium(t)
+	browser.PlugAuthenticator()
+	browser.Open(s.Auth("/account"))
+	press(browser, "Continue with Corp", "Your account")
+	press(browser, "Add a passkey", "Save your recovery codes")
+
+	s.CLI("user", "unsuspend", "u1")
+	c := h.NewClient(t)
+	c.Press(c.Open(s.Gated("/")), "Continue with Corp").Expect(http.StatusOK, h.SecondFactorPrompt)
+	h.Equal(t, "signed in by the provider alone", s.signedIn(c), false)
 }

@@ -210,3 +210,25 @@ func TestChromiumOverHTTPS(t *testing.T) {
 	browser.Press("Use another account")
 	h.Eventually(t, "the sign-in page opens", func() bool { return strings.Contains(browser.URL(), "prompt=login") })
 }
+
+func TestOthersCannotUseUpASignedInPersonsRateLimit(t *testing.T) {
+	t.Parallel()
+	const limit = 5
+	s := h.Start(t, h.Config{Postern: fmt.Sprintf("rate_limit {\nfailures %d\nwindow 24h\n}", limit), Sites: site("second")})
+	s.AddUser(h.User{Username: "member"})
+	member, stranger := s.SignIn("member"), h.NewClient(t)
+	exhaust := func(c *h.Client, header ...string) {
+		fail := func() *h.Response { return c.Get(s.Auth("/oauth/authorize?client_id=none"), header...) }
+		for range 2 * limit {
+			fail()
+		}
+		fail().Expect(http.StatusTooManyRequests)
+	}
+
+	exhaust(member, "Sec-Fetch-Site", "cross-site", "Sec-Fetch-Mode", "no-cors", "Sec-Fetch-Dest", "image")
+	member.Open(s.Gated("/")).Echo()
+	stranger.Open(s.Gated("/")).Expect(http.StatusOK, "Sign in")
+
+	exhaust(stranger)
+	member.Open(s.URL("second", "/")).Echo()
+}

@@ -162,3 +162,15 @@ func TestTrustWithoutTheGlobalBlock(t *testing.T) {
 	expectEnd(ctx, t, "the stream of an expired token", openEvents(ctx, t, bothProtocols()[0], s.URL("live", "/events"), brief))
 	h.NewClient(t).Get(s.URL("live", "/events"), h.Bearer(brief)...).Expect(http.StatusUnauthorized)
 }
+
+func TestTwoGatesAdmitOneCaller(t *testing.T) {
+	t.Parallel()
+	idp := startIssuer(t)
+	trusting := "postern_gate {\ntrust " + idp.name + " {\nname corp\naudience api\n}\nallow user corp:u1\n}\n"
+	s := h.Start(t, h.Config{Sites: block("both", "route /both {\n"+trusting+"postern_gate\nreverse_proxy %APP%\n}\nroute {\npostern_gate\nreverse_proxy %APP%\n}")})
+	s.AddUser(h.User{Username: "refused"})
+	c := s.SignIn("refused")
+	c.Open(s.URL("both", "/")).Echo()
+	c.Get(s.URL("both", "/both")).Expect(http.StatusForbidden)
+	c.Get(s.URL("both", "/both"), h.Bearer(idp.token(nil))...).Expect(http.StatusUnauthorized, "invalid_token")
+}

@@ -25,6 +25,8 @@ type Config struct {
 	Portal string
 	// Gate is the options of the gate at app.localhost, which proxies to the echo app.
 	Gate string
+	// BesideGate is more directives for that site.
+	BesideGate string
 	// Sites is more site blocks.
 	Sites string
 	// Whole replaces all of the above but Global: it is every site, with no postern block.
@@ -79,8 +81,8 @@ func (s *Server) WriteCaddyfile() string {
 	s.T.Helper()
 	c := s.Config
 	postern := fmt.Sprintf("postern {\nissuer %s\n%s\n%s\n}", cmp.Or(c.Issuer, s.Auth("")), c.Store, c.Postern)
-	sites := fmt.Sprintf("%s {\n%s\n}\n%s {\npostern_gate {\n%s\n}\nreverse_proxy %%APP%%\n}\n%s",
-		s.Auth(""), cmp.Or(c.Portal, "postern_portal"), s.Gated(""), c.Gate, c.Sites)
+	sites := fmt.Sprintf("%s {\n%s\n}\n%s {\npostern_gate {\n%s\n}\n%s\nreverse_proxy %%APP%%\n}\n%s",
+		s.Auth(""), cmp.Or(c.Portal, "postern_portal"), s.Gated(""), c.Gate, c.BesideGate, c.Sites)
 	if c.Whole != "" {
 		postern, sites = "", c.Whole
 	}

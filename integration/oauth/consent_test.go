@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"net/http"
 	"testing"
 
 	"golang.org/x/oauth2"
@@ -101,4 +102,24 @@ func TestConsent(t *testing.T) {
 			}
 		})
 	})
+}
+
+func TestConsentDoesNotCarryOverToWhatAnyLocalProgramCanReceive(t *testing.T) {
+	t.Parallel()
+	const listed, ownScheme = "http://127.0.0.1:8123/done", "com.example.app:/done"
+	s := start(t, h.FileStore, "client mixed {\nredirect_uris "+h.Callback+" "+listed+" "+ownScheme+"\n}")
+	p := s.person()
+	asksAt := func(uri string) bool {
+		return p.Load(s.AuthorizeURL("mixed", "redirect_uri", uri)).Status == http.StatusOK
+	}
+	approveAt := func(uri string) {
+		p.PressOnce(p.Load(s.AuthorizeURL("mixed", "redirect_uri", uri)), "Allow").RedirectQuery()
+	}
+	approveAt(h.Callback)
+	h.Equal(t, "asked again at the HTTPS address", asksAt(h.Callback), false)
+	for uri, everyTime := range map[string]bool{listed: false, ownScheme: false, "http://127.0.0.1:9999/done": true} {
+		h.Equal(t, "asked at "+uri, asksAt(uri), true)
+		approveAt(uri)
+		h.Equal(t, "asked again at "+uri, asksAt(uri), everyTime)
+	}
 }

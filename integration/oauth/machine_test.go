@@ -2,20 +2,11 @@ package oauth
 
 import (
 	"context"
-	"crypto"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/go-jose/go-jose/v4"
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 
@@ -124,92 +115,59 @@ func TestServicesAndResources(t *testing.T) {
 	})
 }
 
-// proofKey makes DPoP proofs.
-type proofKey struct {
-	t          *testing.T
-	signer     jose.Signer
-	thumbprint string
-}
-
-func newProofKey(t *testing.T) proofKey {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	h.Must(t, err)
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: key}, (&jose.SignerOptions{EmbedJWK: true}).WithType("dpop+jwt"))
-	h.Must(t, err)
-	thumbprint, err := (&jose.JSONWebKey{Key: key.Public()}).Thumbprint(crypto.SHA256)
-	h.Must(t, err)
-	return proofKey{t: t, signer: signer, thumbprint: base64.RawURLEncoding.EncodeToString(thumbprint)}
-}
-
-// header returns the header arguments of a request, with the access token if there is one.
-func (k proofKey) header(method, target, accessToken string) []string {
-	claims, header := object{"jti": rand.Text(), "htm": method, "htu": target, "iat": time.Now().Unix()}, []string{}
-	if accessToken != "" {
-		digest := sha256.Sum256([]byte(accessToken))
-		claims["ath"], header = base64.RawURLEncoding.EncodeToString(digest[:]), []string{"Authorization", "DPoP " + accessToken}
-	}
-	payload, err := json.Marshal(claims)
-	h.Must(k.t, err)
-	signed, err := k.signer.Sign(payload)
-	h.Must(k.t, err)
-	proof, err := signed.CompactSerialize()
-	h.Must(k.t, err)
-	return append(header, "DPoP", proof)
-}
-
 func TestDPoP(t *testing.T) {
 	t.Parallel()
 	s := start(t, h.RedisStore(h.StartRedis(t).URL()))
 	other := s.Node()
 	tokenURL, infoURL := s.Auth("/oauth/token"), s.Auth("/oauth/userinfo")
-	exchange := func(s site, key proofKey, code string) *h.Response {
-		return h.NewClient(s.t).PostForm(tokenURL, h.ExchangeForm("spa", code), key.header("POST", tokenURL, "")...)
+	exchange := func(s site, key h.ProofKey, code string) *h.Response {
+		return h.NewClient(s.t).PostForm(tokenURL, h.ExchangeForm("spa", code), key.Header("POST", tokenURL, "")...)
 	}
 
 	s.run("a bound token is worthless without its key", func(s site) {
-		p, key := s.person(), newProofKey(s.t)
+		p, key := s.person(), h.NewProofKey(s.t)
 		tokens := tokensOf(exchange(s, key, s.Code(p.Client, "spa")))
 		token := tokens.AccessToken
 		h.Equal(s.t, "token_type", tokens.TokenType, "DPoP")
-		s.wantFields(s.claims("at+jwt", token), object{"cnf": object{"jkt": key.thumbprint}})
+		s.wantFields(s.claims("at+jwt", token), object{"cnf": object{"jkt": key.Thumbprint}})
 
-		proven := key.header("GET", infoURL, token)
+		proven := key.Header("GET", infoURL, token)
 		p.Get(infoURL, proven...).Expect(200, p.ID)
 		replayed := p.Get(other.Auth("/oauth/userinfo"), proven...).Expect(401, "invalid_dpop_proof")
 		h.Equal(s.t, "challenge", strings.HasPrefix(replayed.Header.Get("WWW-Authenticate"), `DPoP error="invalid_dpop_proof"`), true)
-		p.Get(other.Auth("/oauth/userinfo"), key.header("GET", infoURL, token)...).Expect(200)
-		p.Get(s.Gated("/"), key.header("GET", s.Gated("/"), token)...).Expect(200)
+		p.Get(other.Auth("/oauth/userinfo"), key.Header("GET", infoURL, token)...).Expect(200)
+		p.Get(s.Gated("/"), key.Header("GET", s.Gated("/"), token)...).Expect(200)
 
 		s.userinfo(token).Expect(401)
 		s.CallApp(token).Expect(401)
 		s.post("/oauth/userinfo", nil, "access_token", token).Expect(401)
 		p.Get(infoURL, "Authorization", "DPoP "+token).Expect(401)
-		p.Get(infoURL, newProofKey(s.t).header("GET", infoURL, token)...).Expect(401)
-		p.Get(infoURL, key.header("POST", infoURL, token)...).Expect(401)
-		p.Get(infoURL, key.header("GET", infoURL, s.Tokens(p.Client, "spa").AccessToken)...).Expect(401)
+		p.Get(infoURL, h.NewProofKey(s.t).Header("GET", infoURL, token)...).Expect(401)
+		p.Get(infoURL, key.Header("POST", infoURL, token)...).Expect(401)
+		p.Get(infoURL, key.Header("GET", infoURL, s.Tokens(p.Client, "spa").AccessToken)...).Expect(401)
 	})
 	s.run("so is a public client's refresh token", func(s site) {
-		key := newProofKey(s.t)
+		key := h.NewProofKey(s.t)
 		tokens := tokensOf(exchange(s, key, s.Code(s.person().Client, "spa")))
 		refresh := func(header []string) *h.Response {
 			return s.post("/oauth/token", header, "grant_type", "refresh_token", "client_id", "spa", "refresh_token", tokens.RefreshToken)
 		}
 		refresh(nil).Expect(400, "invalid_grant")
-		refresh(newProofKey(s.t).header("POST", tokenURL, "")).Expect(400, "invalid_grant")
-		refresh(key.header("POST", infoURL, "")).Expect(400, "invalid_dpop_proof")
+		refresh(h.NewProofKey(s.t).Header("POST", tokenURL, "")).Expect(400, "invalid_grant")
+		refresh(key.Header("POST", infoURL, "")).Expect(400, "invalid_dpop_proof")
 		refresh([]string{"DPoP", "junk"}).Expect(400, "invalid_dpop_proof")
-		h.Equal(s.t, "token_type", tokensOf(refresh(key.header("POST", tokenURL, ""))).TokenType, "DPoP")
+		h.Equal(s.t, "token_type", tokensOf(refresh(key.Header("POST", tokenURL, ""))).TokenType, "DPoP")
 	})
 	s.run("and a code with dpop_jkt", func(s site) {
-		p, key := s.person(), newProofKey(s.t)
-		code := func() string { return s.Code(p.Client, "spa", "dpop_jkt", key.thumbprint) }
+		p, key := s.person(), h.NewProofKey(s.t)
+		code := func() string { return s.Code(p.Client, "spa", "dpop_jkt", key.Thumbprint) }
 		s.Exchange("spa", code()).Expect(400, "invalid_grant")
-		exchange(s, newProofKey(s.t), code()).Expect(400, "invalid_grant")
+		exchange(s, h.NewProofKey(s.t), code()).Expect(400, "invalid_grant")
 		exchange(s, key, code()).Expect(200)
 	})
 	s.run("a service binds its token too", func(s site) {
-		key := newProofKey(s.t)
-		token := tokensOf(s.post("/oauth/token", append(key.header("POST", tokenURL, ""), basic("robot", secret)...), "grant_type", "client_credentials")).AccessToken
-		s.wantFields(s.introspect("robot", secret, token), object{"sub": "client:robot", "token_type": "DPoP", "cnf": object{"jkt": key.thumbprint}})
+		key := h.NewProofKey(s.t)
+		token := tokensOf(s.post("/oauth/token", append(key.Header("POST", tokenURL, ""), basic("robot", secret)...), "grant_type", "client_credentials")).AccessToken
+		s.wantFields(s.introspect("robot", secret, token), object{"sub": "client:robot", "token_type": "DPoP", "cnf": object{"jkt": key.Thumbprint}})
 	})
 }

@@ -7,7 +7,6 @@ import (
 	"compress/gzip"
 	"encoding/json"
 	"flag"
-	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -138,13 +137,15 @@ func openAndCheck(t *testing.T, dir, form string) {
 		s.CLI("restore", filepath.Join(dir, backupFile))
 	}
 	f.checkRecords(t, s)
-	f.checkCredentials(t, s)
+	refreshToken := f.checkCredentials(t, s)
 
-	// Signing in needs the issuer at a port that is free today.
+	// Signing in needs the issuer at a port that is free today. The change ends what the old issuer gave.
 	s.Stop()
 	s.Config.Issuer = ""
 	s.Start()
 	h.Transport.CloseIdleConnections()
+	f.withGateCookie(s).Expect(http.StatusUnauthorized)
+	s.Refresh("web", refreshToken, "client_secret", f.ClientSecret).Expect(http.StatusBadRequest, "invalid_grant")
 	f.checkFactors(t, s)
 	c := h.NewClient(t)
 	c.Press(github.SignIn(c, c.Open(s.Gated("/")), "imported"), "Claim the account", "password", oldPassword).Expect(http.StatusOK, `"Remote-User":["imported"]`)
@@ -192,19 +193,21 @@ func holds(now, then any) bool {
 	return now == then
 }
 
-func (f *fixture) checkCredentials(t *testing.T, s *h.Server) {
+func (f *fixture) withGateCookie(s *h.Server) *h.Response {
+	return h.NewClient(s.T).Get(s.Gated("/"), "Host", strings.TrimPrefix(f.Gate, "http://"), "Cookie", f.gateCookieName()+"="+f.GateCookie)
+}
+
+// checkCredentials returns the refresh token that succeeds the saved one.
+func (f *fixture) checkCredentials(t *testing.T, s *h.Server) string {
 	c := h.NewClient(t)
-	cookie := fmt.Sprintf("%s=%s", f.gateCookieName(), f.GateCookie)
-	for _, passed := range []*h.Response{
-		s.CallApp(f.PersonalToken), s.CallApp(f.Tokens.AccessToken),
-		c.Get(s.Gated("/"), "Host", strings.TrimPrefix(f.Gate, "http://"), "Cookie", cookie),
-	} {
+	for _, passed := range []*h.Response{s.CallApp(f.PersonalToken), s.CallApp(f.Tokens.AccessToken), f.withGateCookie(s)} {
 		passed.Expect(http.StatusOK, `"Remote-User":["ada"]`, `"Remote-Roles":["editor,postern:admin"]`)
 	}
 	s.CallApp(f.BannedToken).Expect(http.StatusUnauthorized)
-	s.Refresh("web", f.Tokens.RefreshToken, "client_secret", f.ClientSecret).Expect(http.StatusOK)
+	refreshed := h.Decode[h.Tokens](s.Refresh("web", f.Tokens.RefreshToken, "client_secret", f.ClientSecret).Expect(http.StatusOK))
 	c.SetCookie(s.Auth("/"), refreshCookie, f.RefreshCookie)
 	h.Equal(t, "the error, were the consent forgotten", c.Load(s.AuthorizeURL("web", "prompt", "none")).RedirectQuery().Get("error"), "")
+	return refreshed.RefreshToken
 }
 
 func (f *fixture) checkFactors(t *testing.T, s *h.Server) {
