@@ -1,6 +1,8 @@
 package caddymodule
 
 import (
+	"reflect"
+
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
@@ -23,11 +25,31 @@ type directive[T any] interface {
 }
 
 func registerDirective[T any, D directive[T]](name string) {
-	httpcaddyfile.RegisterHandlerDirective(name, func(h httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	httpcaddyfile.RegisterDirective(name, func(h httpcaddyfile.Helper) ([]httpcaddyfile.ConfigValue, error) {
+		h.Next()
+		matcherSet, err := h.ExtractMatcherSet()
+		if err != nil {
+			return nil, err
+		}
 		handler := D(new(T))
-		return handler, handler.UnmarshalCaddyfile(h.Dispenser)
+		if err := handler.UnmarshalCaddyfile(h.Dispenser); err != nil {
+			return nil, err
+		}
+		routes := h.NewRoute(matcherSet, handler)
+		// Where a named route's directives merge into one route, Caddy keeps only
+		// the first, and so can drop a gate. A route that merges with none prevents that.
+		if mayBeInNamedRoute(h) {
+			routes = append(routes, httpcaddyfile.ConfigValue{Class: "route", Value: caddyhttp.Route{Group: appID}})
+		}
+		return routes, nil
 	})
 	httpcaddyfile.RegisterDirectiveOrder(name, httpcaddyfile.Before, "basic_auth")
+}
+
+// mayBeInNamedRoute reads by reflection what Caddy does not tell a directive.
+func mayBeInNamedRoute(h httpcaddyfile.Helper) bool {
+	named := fieldAt(reflect.ValueOf(h), "parentBlock", "IsNamedRoute")
+	return named.Kind() != reflect.Bool || named.Bool()
 }
 
 func parseGlobalOption(d *caddyfile.Dispenser, previous any) (any, error) {

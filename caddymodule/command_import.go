@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -86,7 +88,11 @@ func describeImport(r *roster.Result) [][]string {
 	}
 	rows := [][]string{{fmt.Sprintf(summary, r.Created, r.Unchanged, r.Rows, r.Encoding)}}
 	if r.Banned > 0 {
-		rows = append(rows, []string{fmt.Sprintf("New accounts that the file calls disabled, and that are banned: %d.", r.Banned)})
+		var columns []string
+		for _, heading := range slices.Sorted(maps.Keys(r.BannedBy)) {
+			columns = append(columns, fmt.Sprintf("%d by the column %q", r.BannedBy[heading], heading))
+		}
+		rows = append(rows, []string{fmt.Sprintf("New accounts that the file calls disabled, and that are banned: %d (%s).", r.Banned, strings.Join(columns, ", "))})
 	}
 	if r.Unverified > 0 {
 		rows = append(rows, []string{fmt.Sprintf("New accounts whose email the file calls unverified, so that it claims nothing: %d.", r.Unverified)})
@@ -94,6 +100,9 @@ func describeImport(r *roster.Result) [][]string {
 	if r.Differing > 0 {
 		lines := strings.ReplaceAll(strings.Trim(fmt.Sprint(r.DifferingLines), "[]"), " ", ", ")
 		rows = append(rows, []string{fmt.Sprintf("Rows that differ from their accounts, which `user set` can change: %d, from line %s.", r.Differing, lines)})
+	}
+	if len(r.StillOpen) > 0 {
+		rows = append(rows, []string{"Existing accounts that the file calls disabled or unverified; ban them, or remove their emails: " + strings.Join(r.StillOpen, " ")})
 	}
 	if r.Deleted > 0 {
 		rows = append(rows, []string{fmt.Sprintf("Rows whose accounts were deleted, and stay so: %d.", r.Deleted)})

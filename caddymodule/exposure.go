@@ -67,11 +67,11 @@ func findExposures(server *caddyhttp.Server, steps []*step) []warning {
 func overtakes(content trail, steps []*step, at int) bool {
 	gate := steps[at].trail
 	ownContent, ownGate := fork(content, gate)
-	if len(ownContent) > 0 && ownContent[0].Terminal && ownContent[:1].conditional() {
-		return false // another site
-	}
 	if covers(content, gate) {
 		return true
+	}
+	if len(ownContent) > 0 && ownContent[0].Terminal && ownContent[:1].conditional() {
+		return false // another site
 	}
 	if !overlap(ownContent, ownGate) {
 		return false
@@ -102,18 +102,25 @@ func (t trail) conditional() bool {
 }
 
 // covers reports whether every request that reaches the second handler would
-// match the first one's matchers. It can only tell for paths.
+// match the first one's matchers. It can only tell for hosts and paths.
 func covers(first, second trail) bool {
+	hosts := second.hosts()
 	first, second = fork(first, second)
+	byPath := false
 	for _, route := range first {
-		for _, set := range route.MatcherSets {
-			if paths, _ := matchers[*caddyhttp.MatchPath](route); len(set) != 1 || len(paths) != len(route.MatcherSets) {
-				return false
-			}
+		paths, pathInEverySet := matchers[*caddyhttp.MatchPath](route)
+		named, _ := matchers[*caddyhttp.MatchHost](route)
+		if len(paths)+len(named) != len(slices.Concat(route.MatcherSets...)) || len(paths) > 0 && !pathInEverySet {
+			return false
 		}
+		missesHost := func(host string) bool { return !slices.Contains(trail{route}.hosts(), host) }
+		if len(named) > 0 && (len(route.MatcherSets) > 1 || len(hosts) == 0 || slices.ContainsFunc(hosts, missesHost)) {
+			return false
+		}
+		byPath = byPath || len(paths) > 0
 	}
 	patterns := second.patterns()
-	return !first.conditional() || len(patterns) > 0 && !slices.ContainsFunc(patterns, func(p string) bool { return !first.takesPath(p) })
+	return !byPath || len(patterns) > 0 && !slices.ContainsFunc(patterns, func(p string) bool { return !first.takesPath(p) })
 }
 
 // overlap reports false if two trails' paths keep them apart.

@@ -82,7 +82,24 @@ func (g *Gate) serve(w http.ResponseWriter, r *http.Request, next caddyhttp.Hand
 		defer private.Mark() // for a handler that writes nothing, or returns an error
 		w = private
 	}
-	return next.ServeHTTP(pass.Writer(w), r)
+	err := next.ServeHTTP(pass.Writer(w), r)
+	if err != nil && pass.Private() {
+		caddyhttp.SetVar(r.Context(), privateVar, true)
+	}
+	return err
+}
+
+// privateVar is set for the error routes, which write past the gate's writer.
+const privateVar = "postern.private"
+
+// keepPrivate comes first in error routes.
+func keepPrivate(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	if caddyhttp.GetVar(r.Context(), privateVar) == nil {
+		return next.ServeHTTP(w, r)
+	}
+	private := &gate.PrivateWriter{ResponseWriter: w, Due: true}
+	defer private.Mark()
+	return next.ServeHTTP(private, r)
 }
 
 // ForwardAuth is a gate for another proxy, such as nginx or Traefik, which asks

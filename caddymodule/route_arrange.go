@@ -47,6 +47,9 @@ func (a *arranger) topHandlers(steps []*step) []caddyhttp.MiddlewareHandler {
 	if !a.keepsJourneys(steps[0]) {
 		return handlers
 	}
+	if steps[0].aside {
+		handlers = slices.Insert(handlers, 0, caddyhttp.MiddlewareHandler(middleware(keepPrivate)))
+	}
 	first, _ := steps[0].handler.(caddy.Module)
 	return slices.Insert(handlers, 0, caddyhttp.MiddlewareHandler(&siteEntry{Module: first, layout: a.layout, site: a.site}))
 }
@@ -108,7 +111,8 @@ func (a *arranger) copyHandler(s *step) caddyhttp.MiddlewareHandler {
 	if s.inner != nil {
 		subroute := &caddyhttp.Subroute{Routes: a.block(s.inner)}
 		if s.onError != nil {
-			subroute.Errors = &caddyhttp.HTTPErrorConfig{Routes: a.block(s.onError)}
+			private := a.newRoute(caddyhttp.Route{}, []caddyhttp.MiddlewareHandler{middleware(keepPrivate)}, nil)
+			subroute.Errors = &caddyhttp.HTTPErrorConfig{Routes: slices.Insert(a.block(s.onError), 0, private)}
 		}
 		return subroute
 	}

@@ -77,7 +77,9 @@ func (run *rehearsal) final() *form { return run.forms[len(run.forms)-1] }
 
 // wasStripped reports whether the path lost a prefix, and so was not written as the app writes it.
 func (run *rehearsal) wasStripped() bool {
-	return run.final().url.Path != run.asked() && strings.HasSuffix(run.asked(), run.final().url.Path)
+	final := run.final().url.Path
+	mounted := slices.ContainsFunc(run.forms, func(f *form) bool { return f.madeBy != nil && f.madeBy.isMount() })
+	return mounted || final != run.asked() && strings.HasSuffix(run.asked(), final)
 }
 
 // closedGates returns the gates that would ask for a credential.

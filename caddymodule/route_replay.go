@@ -86,6 +86,16 @@ func (j *journey) gatesOfOtherForms(r *http.Request, to *app) []dueGate {
 			}
 		}
 	}
+	// A gate outside handle_path writes that block's addresses with their prefix.
+	for _, f := range forms {
+		if mounted := f.withMountPrefix(); mounted != nil {
+			for _, met := range j.replay(r, mounted, nil, to).gates {
+				if met.named {
+					add(met)
+				}
+			}
+		}
+	}
 	// The last address is the app's, and a block further out may guard that address of that app.
 	final := forms[len(forms)-1]
 	for b := final.block(); b != nil && b.parent != nil; {
@@ -123,6 +133,21 @@ func (f *form) block() *block {
 	return f.madeBy.route.block
 }
 
+// withMountPrefix returns an address that a rewrite made below handle_path, as a client would ask for it. For any other it returns nil.
+func (f *form) withMountPrefix() *form {
+	if f.madeBy == nil || f.madeBy.isMount() {
+		return nil
+	}
+	var prefix string
+	for _, stripped := range f.madeBy.mountPrefixes() {
+		prefix += strings.TrimSuffix(stripped, "/")
+	}
+	if prefix == "" {
+		return nil
+	}
+	return &form{method: f.method, url: url.URL{Path: prefix + f.url.Path, RawQuery: f.url.RawQuery}}
+}
+
 // isExplicitIn leaves out try_files, whose fallback is where every unknown path ends.
 func (f *form) isExplicitIn(b *block) bool { return f.block() == b && !f.madeBy.isTryFiles() }
 
@@ -130,13 +155,7 @@ func (f *form) isExplicitIn(b *block) bool { return f.block() == b && !f.madeBy.
 func (j *journey) formsSeenBy(r *http.Request, to *app) []*form {
 	forms := slices.Clip(j.forms)
 	if to.seesOriginal {
-		// A front controller takes /index.php/admin for /admin.
-		const script = "/index.php/"
-		asked := forms[0]
-		if before, after, found := strings.Cut(asked.url.Path, script); found {
-			routed := &form{method: asked.method, url: url.URL{Path: before + "/" + after, RawQuery: asked.url.RawQuery}}
-			forms = slices.Insert(forms, 1, routed)
-		}
+		forms = slices.Insert(forms, 1, forms[0].asPHPTakesIt()...)
 	}
 	if proxy := to.proxy(); proxy != nil && proxy.Rewrite != nil {
 		sent := j.requestAs(r, j.forms[len(j.forms)-1])
@@ -144,6 +163,20 @@ func (j *journey) formsSeenBy(r *http.Request, to *app) []*form {
 		forms = append(forms, &form{method: sent.Method, url: *sent.URL, madeBy: to.step})
 	}
 	return forms
+}
+
+// asPHPTakesIt returns the other address of one that goes on after a script's name:
+// /index.php/admin is /admin to a front controller, and /login.php/x runs /login.php.
+func (f *form) asPHPTakesIt() []*form {
+	script, rest, found := strings.Cut(f.url.Path, ".php/")
+	if !found {
+		return nil
+	}
+	taken := script + ".php"
+	if folder, isFrontController := strings.CutSuffix(taken, "/index.php"); isFrontController {
+		taken = folder + "/" + rest
+	}
+	return []*form{{method: f.method, url: url.URL{Path: taken, RawQuery: f.url.RawQuery}}}
 }
 
 // askedAt returns the client's own path, as a gate's `public` would spell it.

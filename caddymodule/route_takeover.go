@@ -22,7 +22,8 @@ import (
 //	route_arrange.go    makes the copy
 //	route_journey.go    follows one request's rewrites
 //	route_replay.go     finds the gates that the request has missed
-//	route_rehearsal.go  warns at load of what cannot be put right
+//	route_rehearsal.go  takes a made-up request through a site, at load
+//	route_warnings.go   warns of what cannot be put right, with route_sidedoors.go
 //
 // The copy is made at the first request, since no hook runs after Caddy has
 // provisioned the last route.

@@ -566,7 +566,7 @@ components:
     ImportResult:
       type: object
       required: [dry_run, rows, created, banned, unverified, unchanged, deleted, differing, encoding]
-      properties: {dry_run: {type: boolean}, rows: {type: integer}, created: {type: integer}, banned: {type: integer}, unverified: {type: integer}, unchanged: {type: integer}, deleted: {type: integer}, differing: {type: integer}, encoding: {type: string}, differing_lines: {type: array, items: {type: integer}}, ignored_columns: {type: array, items: {type: string}}}
+      properties: {dry_run: {type: boolean}, rows: {type: integer}, created: {type: integer}, banned: {type: integer}, unverified: {type: integer}, banned_by: {type: object, additionalProperties: {type: integer}}, still_open: {type: array, items: {type: string}}, unchanged: {type: integer}, deleted: {type: integer}, differing: {type: integer}, encoding: {type: string}, differing_lines: {type: array, items: {type: integer}}, ignored_columns: {type: array, items: {type: string}}}
     Claim:
       type: object
       required: [id, type, username, requester, evidence, submitted_at]

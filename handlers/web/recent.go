@@ -10,7 +10,7 @@ import (
 
 // ErrRecentSignIn refuses a sensitive change to a session that must be confirmed first.
 var ErrRecentSignIn = Refuse(http.StatusForbidden, "recent_sign_in_required",
-	"This needs a recent sign-in, with the account's second factor if it has one. Sign in again at /login?prompt=login, or use a personal token.")
+	"This needs a recent sign-in, with the account's second factor if it has one. Sign in again at /login?prompt=login, or use a personal token with scope admin.")
 
 // RequireRecent returns [ErrRecentSignIn] unless a caller may make a sensitive change.
 func (s *Site) RequireRecent(ctx context.Context, caller *access.Caller) error {

@@ -17,13 +17,15 @@ func TestALeaversTokensLapseAndAMembersComeBack(t *testing.T) {
 	scripts := s.PersonalToken("script")
 	h.Equal(t, "doctor warns three months ahead", strings.Contains(s.CLI("doctor"), "lapse"), false)
 
-	s.reconfigure("session_max 90d", "session_max 4s")
+	s.reconfigure("session_max 90d", "session_max 13d")
 	report := s.CLI("doctor")
 	for _, text := range []string{"2 tokens will lapse", "member's token", "member's grant to app"} {
 		h.Equal(t, "doctor says "+text, strings.Contains(report, text), true)
 	}
+	s.reconfigure("session_max 13d", "session_max 4s")
 	// Use keeps it in the gate's cache, and does not put the lapse off.
 	h.Eventually(t, "the token lapses", func() bool { return s.CallApp(token).Status == http.StatusUnauthorized })
+	h.Equal(t, "doctor says that they lapsed", strings.Contains(s.CLI("doctor"), "2 tokens lapsed"), true)
 	s.CallApp(scripts).Echo()
 	h.Equal(t, "a lapsed refresh token works", s.refreshing().passes(offline.RefreshToken), false)
 

@@ -80,15 +80,19 @@ func testAccountInUseIsNotClaimed(_ *testing.T, s site) {
 	reachedAs(s.CallApp(token), "ci-bot")
 }
 
-func testImportKeepsAccountsDisabled(_ *testing.T, s site) {
+func testImportKeepsAccountsDisabled(t *testing.T, s site) {
 	s.Admin(http.MethodPost, "/imports", `{"users":[
 		{"username":"kurt","email":"kurt@example.test","enabled":false,"emailVerified":false,"groups":["board"]},
 		{"username":"unproven","email":"unproven@example.test","enabled":true,"emailVerified":false},
-		{"username":"sound","email":"sound@example.test","enabled":true,"emailVerified":true}]}`).Expect(http.StatusOK, `"banned":1`, `"unverified":2`)
+		{"username":"sound","email":"sound@example.test","enabled":true,"emailVerified":true}]}`).Expect(http.StatusOK, `"banned":1`, `"unverified":2`, `"banned_by":{"enabled":1}`)
 	s.user("kurt").Expect(http.StatusOK, `"banned":true`, `"email_verified":false`)
 	s.member(person("not-kurt", "kurt@example.test"), "not-kurt")
 	s.member(person("someone", "unproven@example.test"), "someone")
 	s.claimant(person("owner", "sound@example.test"))
+
+	s.importRows("gone,gone@example.test\nunsure,unsure@example.test\nrenamed,renamed@example.test\n")
+	again := s.write("username,email,name,disabled,email_verified\ngone,gone@example.test,,yes,yes\nunsure,unsure@example.test,,no,no\nrenamed,renamed@example.test,New,no,yes\n")
+	contains(t, s.CLI("user", "import", again, "--dry-run")+".", "remove their emails: gone unsure.")
 }
 
 func testUnverifiedEmailIsMarked(t *testing.T, s site) {

@@ -34,6 +34,8 @@ func TestResponsesThatNeededACredentialArePrivate(t *testing.T) {
 	s.add("default", "header ?Cache-Control no-store; postern_gate; "+app)
 	s.add("encoded", "encode gzip; postern_gate; "+app)
 	s.add("empty", "postern_gate")
+	s.add("error-page", "postern_gate; file_server; handle_errors { header Cache-Control max-age=60; rewrite * /index.html; file_server }")
+	s.add("error-app", "postern_gate { public /pub/* }; file_server; handle_errors { "+app+" }")
 	s.Start()
 	member := newCallers(s.Server).member
 	for _, c := range []struct{ site, path, sent, want string }{
@@ -52,6 +54,9 @@ func TestResponsesThatNeededACredentialArePrivate(t *testing.T) {
 		{"default", "/", "", "private, no-store"},
 		{"encoded", "/", "max-age=5", "private, max-age=5"},
 		{"empty", "/", "", "private"},
+		{"error-page", "/missing", "", "private, max-age=60"},
+		{"error-app", "/missing", "public, s-maxage=600, max-age=5", "private, max-age=5"},
+		{"error-app", "/pub/missing", "public", "public"},
 	} {
 		query := h.With(url.Values{}, "Cache-Control", c.sent)
 		got := h.NewClient(t).Get(s.URL(c.site, c.path+"?"+query.Encode()), member...).Header.Values("Cache-Control")

@@ -35,8 +35,10 @@ var arrangements = []arrangement{
 	// A rewrite in the gate's own block.
 	{name: "try-files", body: toIndex + "; postern_gate; " + adminGate + "; " + php,
 		members: paths("/ /users"), admins: paths("/admin/users /admin/tool.php /index.php/admin/users")},
-	{name: "rewritten-away", body: "rewrite /admin/* /internal; " + adminGate + "; " + proxy, open: paths("/users"), admins: paths("/admin/users")},
-	{name: "rewritten-through", body: "rewrite /panel /admin/users; uri path_regexp ^/admin/users$ /u; " + adminGate + "; " + proxy, admins: paths("/panel")},
+	{name: "rewritten-away", body: "rewrite /admin/* /internal; " + adminGate + "; " + proxy, open: paths("/users"), admins: paths("/admin/users"),
+		warning: "add `postern_gate /internal`"},
+	{name: "rewritten-through", body: "rewrite /panel /admin/users; uri path_regexp ^/admin/users$ /u; " + adminGate + "; " + proxy, admins: paths("/panel"),
+		warning: "add `postern_gate /u`"},
 	{name: "method", body: "method GET; @write not method GET HEAD; postern_gate @write; " + proxy, open: paths("/")},
 	{name: "rewritten-after", body: "route { " + adminGate + "; rewrite /panel /admin/users; " + proxy + " }", open: paths("/users"), admins: paths("/panel")},
 	{name: "exempt-rewritten-after", body: "@rest not path /pub/*; route { postern_gate @rest; rewrite /pub/x /users; " + proxy + " }",
@@ -47,7 +49,8 @@ var arrangements = []arrangement{
 		open: paths("/users"), admins: paths("/admin/users")},
 	{name: "map", body: "map {path} {area} { ~^/admin/ closed; default open }; " + toIndex + "; @admin vars {area} closed; postern_gate @admin { allow role admin }; " + php,
 		open: paths("/users"), admins: paths("/admin/users")},
-	{name: "shared-matcher", body: "rewrite /admin/moved /elsewhere; " + adminGate + "; respond /admin/* wrong 500; " + proxy, admins: paths("/admin/moved")},
+	{name: "shared-matcher", body: "rewrite /admin/moved /elsewhere; " + adminGate + "; respond /admin/* wrong 500; " + proxy, admins: paths("/admin/moved"),
+		warning: "add `postern_gate /elsewhere`"},
 
 	// A rewrite in another block.
 	{name: "gate-in-route", body: toIndex + "; route { " + adminGate + "; " + php + " }", open: paths("/users"), admins: paths("/admin/users")},
@@ -61,6 +64,11 @@ var arrangements = []arrangement{
 	{name: "files", body: "postern_gate /private/*; handle_path /static/* { file_server }; file_server",
 		open: paths("/static/assets/app.css"), members: paths("/private/plan.txt /static/private/plan.txt")},
 	{name: "named-route", body: toIndex + "; invoke admins; " + php, open: paths("/users"), admins: paths("/admin/users")},
+	{name: "script-in-mount", body: "postern_gate /blog/admin.php; handle_path /blog/* { " + php + " }", open: paths("/blog/post"), members: paths("/blog/admin.php /blog/admin.php/x /blog/admin.php/")},
+	{name: "script-behind-prefix", body: "uri strip_prefix /blog; postern_gate /blog/admin.php; postern_gate /admin.php; " + php, open: paths("/blog/post"), members: paths("/blog/admin.php/x")},
+	{name: "rewritten-in-mount", body: "postern_gate /app/admin/*; handle_path /app/* { rewrite /panel /admin/users; " + proxy + " }", open: paths("/app/users"), members: paths("/app/panel")},
+	{name: "named-route-with-header", body: "invoke framed; " + proxy, members: paths("/")},
+	{name: "named-route-with-app", body: "invoke whole", members: paths("/")},
 
 	// Public paths.
 	{name: "public-front-controller", body: toIndex + "; postern_gate { public / /index.php }; " + php,
@@ -88,6 +96,11 @@ var arrangements = []arrangement{
 	{name: "single-page", body: "postern_gate { public /share/* }; handle { try_files {path} /index.html; file_server }", open: paths("/share/x"), members: paths("/board")},
 	{name: "public-assets", body: "try_files {path} /index.html; postern_gate { public /assets/* }; file_server", open: paths("/assets/app.css"), members: paths("/board")},
 	{name: "portal-before-fallback", body: "postern_portal; handle { try_files {path} /index.html; file_server }", open: paths("/login /board")},
+	{name: "public-beside-mount", body: "postern_gate { public /static/* /health }; handle_path /api/* { " + proxy + " }; handle { " + proxy + " }", open: paths("/static/x /health"), members: paths("/api/static/x")},
+	{name: "exempt-beside-mount", body: "@rest not path /static/*; postern_gate @rest; handle_path /api/* { " + proxy + " }; handle { " + proxy + " }", open: paths("/static/x")},
+	{name: "open-beside-gated-mount", body: "handle_path /api/* { postern_gate; " + proxy + " }; handle /hooks/* { " + proxy + " }", open: paths("/hooks/x"), members: paths("/api/x")},
+	{name: "public-as-rewritten", body: "rewrite * /app{uri}; postern_gate { public /app/health }; " + proxy, open: paths("/health"), members: paths("/page")},
+	{name: "gated-view", body: "try_files {path} /index.html; postern_gate /board; file_server", open: paths("/about"), members: paths("/board")},
 
 	// Only the operator can say what is meant.
 	{name: "public-never-seen", body: "try_files {path} /index.html; postern_gate { public /share/* }; file_server",
@@ -97,6 +110,15 @@ var arrangements = []arrangement{
 	{name: "open-mount", body: "handle_path /api/* { " + proxy + " }; handle { postern_gate; " + proxy + " }", warning: "add `postern_gate /api/*`"},
 	{name: "open-mount-fixed", body: "postern_gate /api/*; handle_path /api/* { " + proxy + " }; handle { postern_gate; " + proxy + " }", members: paths("/api/users")},
 	{name: "gated-mount", body: "handle_path /admin/* { postern_gate; " + proxy + " }; handle { " + proxy + " }", warning: "UNPROTECTED"},
+	{name: "gated-mount-fixed", body: "postern_gate /* { allow role admin }; handle_path /admin/* { postern_gate { allow role admin }; " + proxy + " }; handle { " + proxy + " }", admins: paths("/users")},
+	{name: "gated-mount-half-fixed", body: "postern_gate; handle_path /admin/* { postern_gate { allow role admin }; " + proxy + " }; handle { " + proxy + " }", warning: "with the options of that gate"},
+	{name: "gated-below-mount", body: "postern_gate /app/admin/*; handle_path /app/* { " + proxy + " }; handle { " + proxy + " }", warning: "add `postern_gate /admin/*`"},
+	{name: "gated-below-prefix", body: "uri strip_prefix /app; postern_gate /app/admin/*; " + proxy, warning: "add `postern_gate /admin/*`"},
+	{name: "gated-below-one-mount", body: "postern_gate /v2/admin; handle_path /v1/* { " + proxy + " }; handle_path /v2/* { " + proxy + " }", warning: "add `postern_gate /v1/admin`"},
+	{name: "gated-without-extension", body: "postern_gate /private/plan; try_files {path}.txt {path}; file_server", warning: "add `postern_gate /private/plan.txt`"},
+	{name: "gated-alias", body: "postern_gate /tools; rewrite /tools /admin.php; " + php, warning: "add `postern_gate /admin.php`"},
+	{name: "nested-root", body: "postern_gate /private/*; handle_path /dl/* { root * %ROOT%/private; file_server }; file_server", warning: "add `postern_gate /dl/*`"},
+	{name: "public-before-prefix", body: "rewrite * /app{uri}; postern_gate { public /health }; " + proxy, warning: "`public /health` has no effect"},
 	{name: "php-ahead", body: "route { " + php + "; postern_gate }", warning: "a php_fastcgi runs ahead"},
 	{name: "open-alias", body: "postern_gate { public /health }; handle /health { rewrite * /ping; " + proxy + " }; " + proxy,
 		open: paths("/health"), warning: "add `public /ping`"},
@@ -105,7 +127,7 @@ var arrangements = []arrangement{
 func TestGatesHoldAgainstRewrites(t *testing.T) {
 	t.Parallel()
 	s := newRig(t)
-	s.Config.Sites = s.names.Replace("&(admins) { " + adminGate + " }")
+	s.Config.Sites = s.names.Replace("&(admins) { " + adminGate + " }; &(framed) { header X-Frame-Options DENY; postern_gate }; &(whole) { postern_gate; " + proxy + " }")
 	for _, a := range arrangements {
 		s.add(a.name, a.body)
 	}
@@ -191,12 +213,15 @@ func TestASiteSpreadOverJSONRoutes(t *testing.T) {
 		"http": {"servers": {"main": {"listen": ["127.0.0.1:%PORT%"], "automatic_https": {"disable": true}, "routes": [
 			{"match": [{"path": ["/admin/*"]}], "handle": [{"handler": "rewrite", "uri": "/front"}]},
 			{"match": [{"host": ["app.localhost"], "path": ["/admin/*"]}], "handle": [{"handler": "postern_gate", "allow": {"roles": ["admin"]}}]},
+			{"match": [{"host": ["late.localhost"]}], "handle": [{"handler": "reverse_proxy", "upstreams": [{"dial": "%APP%"}]}]},
+			{"match": [{"host": ["late.localhost"], "path": ["/admin/*"]}], "handle": [{"handler": "postern_gate"}]},
 			{"handle": [{"handler": "reverse_proxy", "upstreams": [{"dial": "%APP%"}]}]}
 		]}}}}}`)
 	path := filepath.Join(s.Dir, "caddy.json")
 	h.Must(t, os.WriteFile(path, []byte(config), 0o600))
 	h.Equal(t, "Caddy starts", s.TryStartWith(path), true)
 	newCallers(s).expect(t, s.Gated(""), arrangement{name: "json", open: paths("/users"), admins: paths("/admin/users")})
+	s.AwaitLine(t, "a reverse_proxy runs ahead", "late.localhost")
 	ungated := h.NewClient(t).Get(s.URL("other", "/admin/users"), "Remote-User", "from-a-proxy").Echo()
 	h.Equal(t, "a header on a host without a gate", ungated.Header.Get("Remote-User"), "from-a-proxy")
 }

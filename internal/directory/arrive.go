@@ -11,7 +11,7 @@ import (
 )
 
 // ErrProviderRequired refuses a way in that would dodge a sign-up rule.
-var ErrProviderRequired = fault.Coded(fault.Forbidden, "provider_required", "this account signs in through the provider that admitted it")
+var ErrProviderRequired = fault.Coded(fault.Forbidden, "provider_required", "this account signs in through the provider that admitted it; `caddy postern user unsuspend` frees it from that rule")
 
 // Arrival is the result of a provider's sign-in: an account, or accounts that
 // the person may claim, those with one of their emails first.

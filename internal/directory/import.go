@@ -19,6 +19,8 @@ const (
 	Present
 	// Differs is the draft's account, with another email, name, role or group.
 	Differs
+	// StillOpen is the draft's account, which lacks its ban or trusts its unverified email.
+	StillOpen
 	// Deleted is an account that was imported from the draft, and removed since.
 	Deleted
 )
@@ -86,7 +88,11 @@ func (a *Account) standingOf(draft *Account) (Standing, error) {
 	if a.ImportMark != draft.ImportMark && !sameVerifiedEmail && !bothWithoutEmail {
 		return Absent, ErrUsernameTaken
 	}
-	sameAccess := slices.Equal(a.Roles, draft.Roles) && slices.Equal(a.Groups, draft.Groups) && (a.Banned || !draft.Banned)
+	trustsUnverified := draft.Email != "" && !draft.EmailVerified && a.VerifiedEmail() == draft.Email
+	if !a.Banned && (draft.Banned || trustsUnverified) {
+		return StillOpen, nil
+	}
+	sameAccess := slices.Equal(a.Roles, draft.Roles) && slices.Equal(a.Groups, draft.Groups)
 	if sameAccess && a.VerifiedEmail() == draft.VerifiedEmail() && a.Name == draft.Name {
 		return Present, nil
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// lapseNotice is how long before and after its lapse a token is listed.
+	// lapseNotice is how long before its lapse a token is listed, and how long after its lapse or last use.
 	lapseNotice = 14 * 24 * time.Hour
 	// maxNamed is how many accounts or tokens a finding names.
 	maxNamed = 20
@@ -91,13 +91,13 @@ func (u *uncheckedAccounts) look(account *directory.Account) {
 }
 
 func (u *uncheckedAccounts) findings() []Finding {
-	const decide = "ban each with `caddy postern user ban`, or keep it with `caddy postern user unsuspend`."
+	const decide = "decide on each account: end its access with `caddy postern user ban`, or free it from any rule for good with `caddy postern user unsuspend`."
 	var findings []Finding
 	for gap, accounts := range u.found {
 		finding := Finding{
 			Check: "signup", Status: Warning,
 			Detail: fmt.Sprintf("the signup rule of provider %s is not checked for %s that signed up before it: %s", gap.Provider, accounts.of("account"), accounts),
-			Fix:    "Put the same condition in the `allow` lines of your gates and clients, and " + decide,
+			Fix:    "An `allow` line with the rule's condition keeps leavers from a gate or client. To clear this warning, " + decide,
 		}
 		if gap.RuleGone {
 			finding.Detail = fmt.Sprintf("provider %s no longer has the signup rule that admitted %s, so leaving is not checked for: %s", gap.Provider, accounts.of("account"), accounts)
@@ -110,39 +110,52 @@ func (u *uncheckedAccounts) findings() []Finding {
 }
 
 type lapsingTokens struct {
-	core   *core.Core
-	tokens sample
+	core            *core.Core
+	lapsed, lapsing sample
 }
 
 func (l *lapsingTokens) look(ctx context.Context, account *directory.Account) error {
-	at := l.core.Validity.LapsesAt(account)
-	if at.IsZero() || !account.Active() || at.Sub(l.core.Store.Now()).Abs() > lapseNotice {
+	at, now := l.core.Validity.LapsesAt(account), l.core.Store.Now()
+	if at.IsZero() || !account.Active() || at.Sub(now) > lapseNotice {
 		return nil
 	}
-	when, tx := at.UTC().Format(time.RFC3339), l.core.Store.View(ctx)
+	note := func(what string, lastUsed time.Time) {
+		name := fmt.Sprintf("%s's %s (%s)", account.Username, what, at.UTC().Format(time.RFC3339))
+		switch {
+		case at.After(now):
+			l.lapsing.add(name)
+		// One that was in use after its time is a script that an upgrade or a shorter session_max has stopped.
+		case now.Sub(at) <= lapseNotice, now.Sub(lastUsed) <= lapseNotice:
+			l.lapsed.add(name)
+		}
+	}
+	tx := l.core.Store.View(ctx)
 	tokens, err := grant.PersonalTokens(tx, account)
 	if err != nil {
 		return err
 	}
 	for _, t := range tokens {
 		if t.ExpiresAt.IsZero() || t.ExpiresAt.After(at) {
-			l.tokens.add(fmt.Sprintf("%s's token %q (%s)", account.Username, cmp.Or(t.Name, t.ID), when))
+			note(fmt.Sprintf("token %q", cmp.Or(t.Name, t.ID)), t.LastUsedAt)
 		}
 	}
 	grants, err := grant.List(tx, account)
 	for _, g := range grants {
 		if g.OutlivesSession {
-			l.tokens.add(fmt.Sprintf("%s's grant to %s (%s)", account.Username, g.ClientID, when))
+			note("grant to "+g.ClientID, g.UsedAt)
 		}
 	}
 	return err
 }
 
 func (l *lapsingTokens) findings() []Finding {
-	if l.tokens.count == 0 {
-		return nil
+	describe := func(tokens *sample, state string) []Finding {
+		if tokens.count == 0 {
+			return nil
+		}
+		return found("tokens", Warning,
+			fmt.Sprintf("%s %s for want of a sign-in within session_max: %s", tokens.of("token"), state, tokens),
+			"Have each owner sign in again. Give a script an account of its own, from `caddy postern user add`, whose tokens do not lapse.")
 	}
-	return found("tokens", Warning,
-		fmt.Sprintf("%s will lapse soon, or lately did, for want of a sign-in within session_max: %s", l.tokens.of("token"), &l.tokens),
-		"Have each owner sign in again. Give a script an account of its own, from `caddy postern user add`, whose tokens do not lapse.")
+	return slices.Concat(describe(&l.lapsed, "lapsed"), describe(&l.lapsing, "will lapse soon"))
 }

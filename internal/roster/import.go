@@ -43,6 +43,11 @@ type Result struct {
 	// Banned and Unverified count the new accounts that the file calls disabled, and those whose email it calls unverified.
 	Banned     int `json:"banned"`
 	Unverified int `json:"unverified"`
+	// BannedBy counts the banned ones by the column that says so.
+	BannedBy map[string]int `json:"banned_by,omitempty"`
+	// StillOpen names every existing account that the file calls disabled or
+	// unverified, and that is not banned or still has that email as verified.
+	StillOpen []string `json:"still_open,omitempty"`
 	// Unchanged counts the rows whose account exists, and Deleted those whose account did.
 	Unchanged int `json:"unchanged"`
 	Deleted   int `json:"deleted"`
@@ -57,7 +62,7 @@ type Result struct {
 // Import checks every row, and only then creates the accounts that are missing,
 // in batches. It never changes an account, so one that was cut short can be run again.
 func (im Importer) Import(ctx context.Context, f *File) (Result, error) {
-	result := Result{DryRun: im.DryRun, Rows: len(f.Rows), Encoding: f.Encoding, IgnoredColumns: f.Ignored}
+	result := Result{DryRun: im.DryRun, Rows: len(f.Rows), BannedBy: map[string]int{}, Encoding: f.Encoding, IgnoredColumns: f.Ignored}
 	missing, err := im.check(ctx, f, &result)
 	if err != nil {
 		return Result{}, err
@@ -95,33 +100,39 @@ func (im Importer) check(ctx context.Context, f *File, result *Result) (missing 
 				return nil, err
 			case standing == directory.Absent:
 				missing = append(missing, row)
-				result.countMissing(&row.Draft)
+				result.countMissing(&row)
 			default:
-				result.countExisting(row.Line, standing)
+				result.countExisting(&row, standing)
 			}
 		}
 	}
 	return missing, f.problems.err()
 }
 
-func (r *Result) countMissing(draft *directory.Account) {
-	if draft.Banned {
+func (r *Result) countMissing(row *Row) {
+	if row.Draft.Banned {
 		r.Banned++
+		if heading := directory.Shorten(row.disabledBy, directory.MaxUsernameLength); len(r.BannedBy) < maxNamed || r.BannedBy[heading] > 0 {
+			r.BannedBy[heading]++
+		}
 	}
-	if draft.Email != "" && !draft.EmailVerified {
+	if row.Draft.Email != "" && !row.Draft.EmailVerified {
 		r.Unverified++
 	}
 }
 
-func (r *Result) countExisting(line int, standing directory.Standing) {
+func (r *Result) countExisting(row *Row, standing directory.Standing) {
 	if standing == directory.Deleted {
 		r.Deleted++
 		return
 	}
 	r.Unchanged++
-	if standing == directory.Differs {
+	if standing == directory.StillOpen {
+		r.StillOpen = append(r.StillOpen, row.Draft.Username)
+	}
+	if standing != directory.Present {
 		if r.Differing++; r.Differing <= maxNamed {
-			r.DifferingLines = append(r.DifferingLines, line)
+			r.DifferingLines = append(r.DifferingLines, row.Line)
 		}
 	}
 }

@@ -87,6 +87,8 @@ type Row struct {
 	Line         int
 	Draft        directory.Account
 	PasswordHash string
+	// disabledBy is the heading of the column that bans the account.
+	disabledBy string
 }
 
 // File is a roster as read. If any of it is bad, it cannot be imported.
@@ -138,7 +140,7 @@ func (f *File) otherColumn(heading string) stateColumn {
 }
 
 func (f *File) addRow(line int, c *cells, said state) {
-	row := Row{Line: line, PasswordHash: c.text(columnPasswordHash), Draft: directory.Account{
+	row := Row{Line: line, disabledBy: said.disabledBy, PasswordHash: c.text(columnPasswordHash), Draft: directory.Account{
 		Username: strings.ToLower(c.text(columnUsername)), Email: c.text(columnEmail), EmailVerified: !said.unverified, Banned: said.disabled,
 		Name: c.text(columnName), Roles: c[columnRoles], Groups: c[columnGroups],
 	}}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 )
 
@@ -26,6 +27,9 @@ const (
 	disabledIfNo
 	unverifiedIfYes
 	unverifiedIfNo
+	// disabledUntil and disabledFrom hold a date, which counts by where it lies from today.
+	disabledUntil
+	disabledFrom
 	// status holds a word such as "active" or "suspended".
 	status
 	emailStatus
@@ -44,20 +48,23 @@ func wordSet(words string) map[string]bool {
 }
 
 var (
-	disabledWords = wordSet(`disabled disable banned ban blocked block locked lockedout suspended suspend deactivated inactive deleted delete archived
-		terminated revoked deprovisioned prohibit prohibited forbidden expired removed
-		gesperrt deaktiviert inaktiv gelöscht désactivé bloqué suspendu inactif supprimé desactivado bloqueado suspendido inactivo eliminado`)
+	disabledWords = wordSet(`disabled disable banned ban blocked block locked lock lockedout lockout suspended suspend suspension deactivated deactivation inactive
+		deleted delete deletion archived terminated termination revoked deprovisioned prohibit prohibited forbidden expired removed left resigned deceased
+		ausgetreten austritt verstorben gesperrt deaktiviert inaktiv gelöscht désactivé bloqué suspendu inactif supprimé desactivado bloqueado suspendido inactivo eliminado`)
 	enabledWords    = wordSet(`enabled enable active activated approved aktiv aktiviert actif activé activo habilitado`)
 	unverifiedWords = wordSet(`unverified unconfirmed unvalidated unbestätigt`)
 	verifiedWords   = wordSet(`verified confirmed validated bestätigt verifiziert vérifié confirmé verificado confirmado`)
 	statusWords     = wordSet(`status state statut état estado zustand`)
+	untilWords      = wordSet(`until till end ends bis`)
+	expiryWords     = wordSet(`expires expiry expiration`)
 	emailWords      = wordSet(`email mail verification`)
-	fillerWords     = wordSet(`is has been was user account member membership login sign in credential out flag at on date since until till read only e address primary konto compte cuenta`)
-	unrelatedWords  = wordSet(`2fa mfa 2sv tfa factor totp otp webauthn passkey phone mobile sms newsletter notification notifications marketing subscription
-		password lockout last marital payment billing`)
+	fillerWords     = wordSet(`is has been was user account member membership login sign in credential out flag at on date time stamp timestamp utc since soft ns pwd club
+		read only e address primary konto compte cuenta`)
+	unrelatedWords = wordSet(`2fa mfa 2sv tfa factor totp otp webauthn passkey phone mobile sms newsletter notification notifications marketing subscription
+		password last marital payment billing sync dirsync token card licence license`)
 
 	yesWords = wordSet(`true t yes y 1 on x ✓ ✔ ja j wahr oui vrai sí si verdadero`)
-	noWords  = wordSet(`false f no n 0 off - none null never nein falsch non faux falso`)
+	noWords  = wordSet(`false f no n 0 off - none null \n never nein falsch non faux falso`)
 	// goodStatuses need no action. Any other status is refused, since it may mean the opposite.
 	goodStatuses = wordSet(`ok member guest admin owner paid current normal registered invited provisioned staged recovery force_change_password reset_required external_provider password_expired`)
 )
@@ -80,11 +87,13 @@ func stateColumnOf(heading string) stateColumn {
 		return stateColumn{kind: disabledIfNo}
 	case "verification", "emailverification":
 		return stateColumn{kind: unverifiedIfNo}
+	case "lockoutenabled": // ASP.NET's word for an account that can be locked out
+		return stateColumn{kind: unrelated}
 	case "requiredactions":
 		return stateColumn{kind: requiredActions}
 	}
 	var col stateColumn
-	aboutEmail, negated := false, false
+	var aboutEmail, negated, until bool
 	for _, word := range splitRunTogether(words) {
 		switch kind := kindOfWord(word); {
 		case unrelatedWords[word]:
@@ -93,6 +102,8 @@ func stateColumnOf(heading string) stateColumn {
 			aboutEmail = true
 		case word == "not":
 			negated = true
+		case untilWords[word]:
+			until = true
 		case kind != noState && (col.kind == noState || col.kind == status):
 			col.kind = kind
 		case kind != status && !fillerWords[word]:
@@ -104,6 +115,12 @@ func stateColumnOf(heading string) stateColumn {
 	}
 	if negated {
 		col.kind = cmp.Or(opposite[col.kind], col.kind)
+	}
+	if until && col.kind == disabledIfYes {
+		col.kind = disabledUntil
+	}
+	if until && col.kind == disabledIfNo {
+		col.kind = disabledFrom
 	}
 	col.unclear = col.unclear || slices.Equal(words, []string{"state"})
 	return col
@@ -138,6 +155,8 @@ func kindOfWord(word string) stateKind {
 		return unverifiedIfYes
 	case verifiedWords[word]:
 		return unverifiedIfNo
+	case expiryWords[word]:
+		return disabledFrom
 	case statusWords[word]:
 		return status
 	}
@@ -148,24 +167,30 @@ func kindOfWord(word string) stateKind {
 func (c stateColumn) understood() bool { return c.kind > unrelated && !c.unclear }
 
 // state is what a row says against its account.
-type state struct{ disabled, unverified bool }
+type state struct {
+	disabled, unverified bool
+	// disabledBy is the heading of the first column that says so.
+	disabledBy string
+}
 
 // read adds one cell to the state, or says that it cannot tell what the cell means.
 func (s *state) read(heading string, col stateColumn, value string) error {
-	value = strings.ToLower(trim(value))
-	said, known := col.interpret(value)
+	value = trim(value)
+	said, known := col.interpret(strings.ToLower(value))
 	switch {
 	case col.kind == unrelated:
 		return nil
 	case col.understood() && known, col.kind == status && said != state{}:
-		s.disabled = s.disabled || said.disabled
+		if said.disabled && !s.disabled {
+			s.disabled, s.disabledBy = true, heading
+		}
 		s.unverified = s.unverified || said.unverified
 		return nil
 	case !col.understood() && (said == state{} || value == ""):
 		return nil
 	}
 	return fmt.Errorf("%.80q is %.80q, which may mean that the account is disabled or its email unverified; "+
-		"say so in a column named disabled or email_verified, with true or false, or remove this column", heading, value)
+		"replace this column with one named disabled or email_verified that holds true or false, or remove it if it means neither", heading, value)
 }
 
 func (c stateColumn) interpret(value string) (said state, known bool) {
@@ -175,6 +200,8 @@ func (c stateColumn) interpret(value string) (said state, known bool) {
 		against := known && yes == (c.kind == disabledIfYes || c.kind == unverifiedIfYes)
 		aboutAccount := c.kind == disabledIfYes || c.kind == disabledIfNo
 		return state{disabled: against && aboutAccount, unverified: against && !aboutAccount}, known
+	case disabledUntil, disabledFrom:
+		return c.byDate(value, time.Now())
 	case accountControl:
 		const accountDisable = 0x2
 		flags, err := strconv.ParseUint(value, 10, 32)
@@ -206,16 +233,10 @@ func statusOf(value string) (said state, known bool) {
 	return said, said != state{}
 }
 
-// timestamp matches a date, or seconds since 1970, which a column such as deleted_at holds for yes.
-var timestamp = regexp.MustCompile(`^(\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|\d{9,}$)`)
-
-// zeroTime matches what databases write for a time that is not set.
-var zeroTime = regexp.MustCompile(`^(000[01]-0[01]-0[01]|1970-01-01)`)
-
 // answer reads a value as yes or no. An empty one is no.
 func (c stateColumn) answer(value string) (yes, known bool) {
 	switch kind := kindOfWord(value); {
-	case value == "", noWords[value], zeroTime.MatchString(value):
+	case isUnset(value):
 		return false, true
 	case yesWords[value], timestamp.MatchString(value), kind == c.kind:
 		return true, true
