@@ -36,7 +36,8 @@ func (j *journey) skippedGates(r *http.Request, route *routeNode) []dueGate {
 	for i, earlier := range j.forms[:len(j.forms)-1] {
 		then := j.requestAs(r, earlier)
 		endedBy := j.forms[i+1].madeBy
-		inOwnBlock := endedBy.route.within(route.block) != nil && !(endedBy.isMount() && endedBy.route.block == route.block)
+		isBlockEntry := endedBy.isMount() && endedBy.route.block == route.block
+		inOwnBlock := endedBy.route.within(route.block) != nil && !isBlockEntry
 		if !j.enters(route, then) || !inOwnBlock && !j.namesOnly(route, then, now) {
 			continue
 		}

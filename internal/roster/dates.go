@@ -15,6 +15,11 @@ var timestamp = regexp.MustCompile(`^(\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|(19|20)\d\
 // zeroTime matches what databases write for a time that is not set.
 var zeroTime = regexp.MustCompile(`^(000[01]-0[01]-0[01]|1970-01-01)`)
 
+func isDate(value string) bool {
+	_, _, known := dateRange(value)
+	return known || timestamp.MatchString(value)
+}
+
 func isUnset(value string) bool { return value == "" || noWords[value] || zeroTime.MatchString(value) }
 
 // byDate reads a column that says until when, or from when, an account is disabled.
@@ -32,6 +37,8 @@ func (c stateColumn) byDate(value string, now time.Time) (said state, known bool
 
 var yearLast = regexp.MustCompile(`^(\d{1,2})[-./](\d{1,2})[-./](\d{4})\b`)
 
+var monthNameLayouts = []string{"2 Jan 2006", "2 January 2006", "2-Jan-2006", "Jan 2, 2006", "January 2, 2006"}
+
 // dateRange returns the first and last times that a value can mean, since 3/4/2030 does not say which is the month.
 func dateRange(value string) (earliest, latest time.Time, known bool) {
 	var readings []time.Time
@@ -45,6 +52,11 @@ func dateRange(value string) (earliest, latest time.Time, known bool) {
 		note(parts[3] + "-" + parts[2] + "-" + parts[1])
 	}
 	note(strings.NewReplacer("/", "-", ".", "-").Replace(value[:min(len(value), len(time.DateOnly))]))
+	for _, layout := range monthNameLayouts {
+		if day, err := time.Parse(layout, value); err == nil {
+			note(day.Format(time.DateOnly))
+		}
+	}
 	if number, err := strconv.ParseInt(value, 10, 64); err == nil {
 		readings = append(readings, numericTime(number, len(value))...)
 	}
@@ -58,6 +70,8 @@ func dateRange(value string) (earliest, latest time.Time, known bool) {
 func numericTime(number int64, digits int) []time.Time {
 	const ticksPerSecond, secondsFrom1601To1970 = 10_000_000, 11_644_473_600
 	switch digits {
+	case 5: // a spreadsheet's days
+		return []time.Time{time.Date(1899, time.December, 31+int(number), 0, 0, 0, 0, time.UTC)}
 	case 10:
 		return []time.Time{time.Unix(number, 0)}
 	case 13:

@@ -238,7 +238,7 @@ func (c stateColumn) answer(value string) (yes, known bool) {
 	switch kind := kindOfWord(value); {
 	case isUnset(value):
 		return false, true
-	case yesWords[value], timestamp.MatchString(value), kind == c.kind:
+	case yesWords[value], isDate(value), kind == c.kind:
 		return true, true
 	case kind == opposite[c.kind]:
 		return false, true

@@ -16,7 +16,7 @@ func TestColumnsThatSayDisabledOrUnverified(t *testing.T) {
 			"state=blocked", "can_login=no", "userAccountControl=514", "Gesperrt=ja", "Aktiv=nein",
 			"nsAccountLock=True", "account_lock=true", "pwdAccountLockedTime=000001010000Z", "LockoutEnd=9999-12-31 23:59:59 +00:00", "deletedDateTime=2025-01-02T10:00:00Z",
 			"Soft deletion time stamp=2025-01-02 10:00:00Z", "AccountExpirationDate=3/4/2020", "Account expires=2020-01-01", "accountExpires=132223104000000000",
-			"active until=31.12.2020", "Left club=yes", "Deceased=x", "Ausgetreten=1.2.2019",
+			"active until=31.12.2020", "expires=25 Mar 2020", "expires=43915", "deleted=25-Mar-2021", "Left club=yes", "Deceased=x", "Ausgetreten=1.2.2019",
 		},
 		unverified: {
 			"emailVerified=false", "email_verified=", "EmailConfirmed=0", "verified=no", "confirmed_at=", "email not verified=yes", "email_status=bounced",
