@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -31,9 +32,32 @@ func (a *arranger) topBlock(top *block) caddyhttp.RouteList {
 	var routes caddyhttp.RouteList
 	for _, node := range top.routes {
 		handlers := a.topHandlers(node.steps)
+		if last := len(handlers) - 1; node.Terminal && last >= 0 {
+			handlers[last] = compileOnce(handlers[last])
+		}
 		routes = append(append(routes, a.catchUp(node)...), a.newRoute(*node.Route, handlers, metrics))
 	}
 	return routes
+}
+
+// compileOnce is for the last handler of a terminal route, whose next handler never
+// changes. Caddy compiles a subroute for each request, and saving that pays for the entrance.
+func compileOnce(handler caddyhttp.MiddlewareHandler) caddyhttp.MiddlewareHandler {
+	if subroute, ok := handler.(*caddyhttp.Subroute); ok && subroute.Errors == nil {
+		return &compiledSubroute{Subroute: subroute}
+	}
+	return handler
+}
+
+type compiledSubroute struct {
+	*caddyhttp.Subroute
+	once  sync.Once
+	chain caddyhttp.Handler
+}
+
+func (c *compiledSubroute) ServeHTTP(w http.ResponseWriter, r *http.Request, end caddyhttp.Handler) error {
+	c.once.Do(func() { c.chain = c.Routes.Compile(end) })
+	return c.chain.ServeHTTP(w, r)
 }
 
 // topHandlers arranges steps of one top route.

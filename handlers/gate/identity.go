@@ -68,7 +68,7 @@ type identity struct {
 	credential            access.Credential
 	mfa, owesSecondFactor bool
 
-	// reach is set for a personal token.
+	// reach is set for a personal token that some gates refuse. Others spare each request the look at it.
 	reach *access.Reach
 
 	assertions atomic.Pointer[assertion]
@@ -116,7 +116,9 @@ func identityOf(c *access.Caller) *identity {
 
 	id := newIdentity(kind, &fields, c.Until)
 	id.credential, id.mfa, id.owesSecondFactor = c.Credential, c.MFA, c.OwesSecondFactor()
-	id.reach = c.Reach()
+	if reach := c.Reach(); reach != nil && !reach.Everywhere() {
+		id.reach = reach
+	}
 	id.topics = append(id.topicRoom[:0], c.Topics...)
 	if !last.IsZero() {
 		id.noted.Store(last.UnixNano())

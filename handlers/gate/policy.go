@@ -31,6 +31,9 @@ func (g *Gate) accepts(id *identity, v *visit) error {
 }
 
 func (g *Gate) acceptsPersonal(reach *access.Reach, v *visit) error {
+	if reach == nil {
+		return nil
+	}
 	place := g.place(v)
 	err := reach.Allows(access.ActAsOwner, place)
 	if place == "" && errors.Is(err, access.ErrOtherOrigin) {

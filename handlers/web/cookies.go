@@ -141,7 +141,7 @@ func isAmong(cookies []string, name, prefix string) bool {
 // RemoveCookies drops the cookies that match from a request, and leaves the
 // bytes of the others alone.
 func RemoveCookies(header http.Header, match func(name string) bool) {
-	var kept []string
+	kept := make([]string, 0, 8) // on the stack
 	removed := false
 	for _, line := range header["Cookie"] {
 		for pair := range strings.SplitSeq(line, ";") {

@@ -58,6 +58,9 @@ func (r *Reach) Allows(purpose Purpose, origin string) error {
 	return nil
 }
 
+// Everywhere reports whether the token acts as its owner at every origin.
+func (r *Reach) Everywhere() bool { return len(r.origins) == 0 && r.serves(ActAsOwner) == nil }
+
 func (r *Reach) serves(purpose Purpose) error {
 	switch {
 	case purpose == ActAsOwner && r.solves:
