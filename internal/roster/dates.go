@@ -16,8 +16,11 @@ var timestamp = regexp.MustCompile(`^(\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|(19|20)\d\
 var zeroTime = regexp.MustCompile(`^(000[01]-0[01]-0[01]|1970-01-01)`)
 
 func isDate(value string) bool {
+	if timestamp.MatchString(value) {
+		return true
+	}
 	_, _, known := dateRange(value)
-	return known || timestamp.MatchString(value)
+	return known
 }
 
 func isUnset(value string) bool { return value == "" || noWords[value] || zeroTime.MatchString(value) }
@@ -37,25 +40,26 @@ func (c stateColumn) byDate(value string, now time.Time) (said state, known bool
 
 var yearLast = regexp.MustCompile(`^(\d{1,2})[-./](\d{1,2})[-./](\d{4})\b`)
 
+var toDashes = strings.NewReplacer("/", "-", ".", "-")
+
 var monthNameLayouts = []string{"2 Jan 2006", "2 January 2006", "2-Jan-2006", "Jan 2, 2006", "January 2, 2006"}
 
 // dateRange returns the first and last times that a value can mean, since 3/4/2030 does not say which is the month.
 func dateRange(value string) (earliest, latest time.Time, known bool) {
 	var readings []time.Time
-	note := func(text string) {
-		if day, err := time.Parse("2006-1-2", text); err == nil {
+	const yearFirst = "2006-1-2"
+	note := func(layout, text string) {
+		if day, err := time.Parse(layout, text); err == nil {
 			readings = append(readings, day.AddDate(0, 0, 1))
 		}
 	}
 	if parts := yearLast.FindStringSubmatch(value); parts != nil {
-		note(parts[3] + "-" + parts[1] + "-" + parts[2])
-		note(parts[3] + "-" + parts[2] + "-" + parts[1])
+		note(yearFirst, parts[3]+"-"+parts[1]+"-"+parts[2])
+		note(yearFirst, parts[3]+"-"+parts[2]+"-"+parts[1])
 	}
-	note(strings.NewReplacer("/", "-", ".", "-").Replace(value[:min(len(value), len(time.DateOnly))]))
+	note(yearFirst, toDashes.Replace(value[:min(len(value), len(time.DateOnly))]))
 	for _, layout := range monthNameLayouts {
-		if day, err := time.Parse(layout, value); err == nil {
-			note(day.Format(time.DateOnly))
-		}
+		note(layout, value)
 	}
 	if number, err := strconv.ParseInt(value, 10, 64); err == nil {
 		readings = append(readings, numericTime(number, len(value))...)
