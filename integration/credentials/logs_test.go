@@ -11,7 +11,6 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,7 +18,7 @@ import (
 	h "github.com/postern-auth/postern/integration/harness"
 )
 
-// loggedSites have access logs. Nothing listens behind "down", and "quiet" sends the head of an event stream and then waits.
+// loggedSites have access logs. Nothing listens behind "down", and "quiet" is an event stream.
 const loggedSites = `
 http://down.localhost:%%PORT%% {
 	log
@@ -46,7 +45,7 @@ http://asked.localhost:%%PORT%% {
 	}
 }`
 
-// eventStream sends one event, which is the assertion that it got.
+// eventStream sends the assertion that it got, again and again until the client hangs up.
 func eventStream(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "text/event-stream")
 	for ; r.Context().Err() == nil; time.Sleep(20 * time.Millisecond) {
@@ -111,7 +110,7 @@ var jwtStart = regexp.MustCompile(`eyJhbGciOiJSUzI1NiI.{0,200}`)
 
 // useEveryCredential presents each one where it is good, again where that spent it, and after a ban.
 func (s *site) useEveryCredential() {
-	credentials := slices.DeleteFunc(s.collectAfter(passkey), func(c credential) bool { return c.kind == boundToken })
+	credentials := s.collectAfter(passkey)
 	use := func() {
 		for _, c := range credentials {
 			s.secrets.Add(c.kind, c.text)

@@ -49,6 +49,7 @@ func TestOpenID(t *testing.T) {
 		corp.put("unverified", person{Email: "x@members.test", Unverified: true})
 		visit(t, s, "corp", "twice").Expect(http.StatusForbidden)
 		visit(t, s, "corp", "unverified").Expect(http.StatusForbidden)
+		h.Equal(t, "its email is marked", strings.Contains(s.CLI("user", "show", "unverified"), "x@members.test (unverified)"), true)
 	})
 	t.Run("a new key works at once, and unknown keys cause few fetches", func(t *testing.T) {
 		corp.put("keys", person{Email: "keys@members.test"})
