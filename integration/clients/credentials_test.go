@@ -3,7 +3,6 @@ package clients
 import (
 	"crypto/ed25519"
 	"crypto/rand"
-	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -95,8 +94,6 @@ func TestEachCredentialPassesOnlyWhereItBelongs(t *testing.T) {
 	}
 }
 
-func (w *world) gateCookie() string { return fmt.Sprint("postern_gate_", w.Port) }
-
 func (w *world) credentials() map[string]string {
 	_, admin := addAdministrator(w.Server)
 	w.AddUser(h.User{Username: "invited", Email: "invited@example.test"})
@@ -123,8 +120,8 @@ func (w *world) credentials() map[string]string {
 		"session cookie":         w.browser.Cookie(w.Auth("/"), "postern_session"),
 		"refresh cookie":         w.browser.Cookie(w.Auth("/"), "postern_refresh"),
 		"claim cookie":           claiming.Cookie(w.Auth("/"), "postern_claim"),
-		"gate cookie":            w.browser.Cookie(w.Gated("/"), w.gateCookie()),
-		"another gate's cookie":  w.browser.Cookie(w.URL("named", "/"), w.gateCookie()),
+		"gate cookie":            w.browser.Cookie(w.Gated("/"), w.GateCookieName()),
+		"another gate's cookie":  w.browser.Cookie(w.URL("named", "/"), w.GateCookieName()),
 		"assertion":              assertion,
 		"access token":           tokens.AccessToken,
 		"ID token":               tokens.IDToken,
@@ -203,9 +200,9 @@ func (w *world) places() []place {
 
 	return []place{
 		{"a gate, as postern_code", func(c string) bool {
-			return slices.ContainsFunc(w.atGate.Load(w.Gated("/?postern_code="+c)).Header.Values("Set-Cookie"), func(set string) bool { return strings.HasPrefix(set, w.gateCookie()) })
+			return slices.ContainsFunc(w.atGate.Load(w.Gated("/?postern_code="+c)).Header.Values("Set-Cookie"), func(set string) bool { return strings.HasPrefix(set, w.GateCookieName()) })
 		}, []string{"hand-off code"}},
-		{"a gate, as its cookie", cookie("GET", w.Gated("/"), w.gateCookie()), []string{"gate cookie"}},
+		{"a gate, as its cookie", cookie("GET", w.Gated("/"), w.GateCookieName()), []string{"gate cookie"}},
 		{"a gate, as the session cookie", cookie("GET", w.Gated("/"), "postern_session"), nil},
 		{"a plain gate", gate("app"), owners()},
 		{"a gate with clients", gate("named"), owners("access token")},

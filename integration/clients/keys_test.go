@@ -62,8 +62,7 @@ func TestChangingTheAlgorithmKeepsTokensGood(t *testing.T) {
 	h.Equal(t, "the default", headerOf(t, before.IDToken).Algorithm, "RS256")
 
 	s.Config.Postern += "signing_keys {\nalgorithm ES256\npublish_ahead 1s\nrotate_every off\n}"
-	_, err := s.Reload()
-	h.Must(t, err)
+	s.MustReload()
 	h.Eventually(t, "the old key has stopped signing", func() bool { return strings.Contains(s.Admin("GET", "/keys", nil).Body, "retiring") })
 	s.Kill()
 	s.Start()

@@ -73,8 +73,7 @@ func TestDynamicRegistration(t *testing.T) {
 		s.CallApp(tokens.AccessToken).Echo()
 
 		s.Config.Postern = ""
-		_, err := s.Reload()
-		h.Must(t, err)
+		s.MustReload()
 		register(s, nil).Expect(404)
 		s.CallApp(tokens.AccessToken).Expect(401)
 		h.Equal(t, "registration is advertised when off", strings.Contains(discovery(), "/oauth/register"), false)

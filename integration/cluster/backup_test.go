@@ -64,7 +64,7 @@ func TestASiteMovesFromTheFileToRedisAndBack(t *testing.T) {
 	} {
 		contains(t, s.CLI("backup", "site.gz", "--overwrite"), "Saved", "secret")
 		s.Config.Store = move.store
-		reload(t, s)
+		s.MustReload()
 		s.CallApp(personal).Expect(http.StatusUnauthorized)
 		refusedCLI(t, s, "--secret-file", "restore", "site.gz")
 		refusedCLI(t, s, "another `secret`", "restore", "site.gz", "--secret-file", "Caddyfile")

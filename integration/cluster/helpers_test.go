@@ -66,13 +66,6 @@ func contains(t testing.TB, text string, parts ...string) {
 	}
 }
 
-func reload(t *testing.T, s *h.Server) {
-	t.Helper()
-	if output, err := s.Reload(); err != nil {
-		t.Fatalf("%v: %s", err, output)
-	}
-}
-
 // refusedCLI runs `caddy postern …`, which must fail and say why.
 func refusedCLI(t *testing.T, s *h.Server, why string, args ...string) {
 	t.Helper()

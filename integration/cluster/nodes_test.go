@@ -10,10 +10,10 @@ import (
 )
 
 // sameSite gives every node the first one's sites too, as real nodes share host names.
-func sameSite(t *testing.T, nodes []*h.Server) {
+func sameSite(nodes []*h.Server) {
 	for _, node := range nodes[1:] {
 		node.Config.Gate += "\norigins " + nodes[0].Gated("")
-		reload(t, node)
+		node.MustReload()
 	}
 }
 
@@ -25,7 +25,7 @@ func TestNodesActAsOneSite(t *testing.T) {
 	for _, node := range nodes {
 		h.Equal(t, "the keys of nodes that started together", keySet(node), keySet(front))
 	}
-	sameSite(t, nodes)
+	sameSite(nodes)
 
 	// Each request lands on another node than the last.
 	var turn atomic.Int64

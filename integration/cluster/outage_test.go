@@ -93,7 +93,7 @@ func TestRedisStopsAndComesBack(t *testing.T) {
 	redis.Stop()
 	s.Stop()
 	s.Start()
-	reload(t, s)
+	s.MustReload()
 	v.Get(s.URL("other", "/")).Expect(http.StatusOK, "fine")
 	v.Get(s.Gated("/")).Expect(http.StatusServiceUnavailable)
 	redis.Start()
@@ -140,7 +140,7 @@ func TestRedisComesBackEmpty(t *testing.T) {
 	s.AwaitLine(t, "THE STORE HAS LOST DATA")
 	other.AwaitLine(t, "THE STORE HAS LOST DATA")
 	v.needsTheStore()
-	reload(t, s)
+	s.MustReload()
 	refusedCLI(t, s, "lost its data", "backup", "site.gz", "--overwrite")
 	h.Equal(t, "keys written to the empty Redis", connect(t, redis.Port).DBSize(t.Context()).Val(), 0)
 

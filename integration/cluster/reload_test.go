@@ -79,7 +79,7 @@ func TestTwentyReloadsUnderLoad(t *testing.T) {
 		for i := range 20 {
 			s.Config.Store, s.Config.Sites = spellings[(i+1)%2], fmt.Sprintf("http://other.localhost:%%PORT%% {\nrespond r%d\n}", i)
 			goal := answered.Load() + 20
-			reload(t, s)
+			s.MustReload()
 			h.Eventually(t, "the load goes on", func() bool { return answered.Load() >= goal })
 		}
 		stop()
@@ -113,7 +113,7 @@ func TestARequestOutlivesTheReloadThatSwapsItsStore(t *testing.T) {
 	receive("100 Continue")
 
 	s.Config.Store = h.RedisStore(redis.URL() + "/0")
-	reload(t, s)
+	s.MustReload()
 	s.CallApp(v.tokens.AccessToken).Echo()
 	_, err = conn.Write([]byte(body))
 	h.Must(t, err)

@@ -55,7 +55,7 @@ func (s *site) collect() []credential {
 
 func (s *site) browserCredentials() []credential {
 	s.browser.Open(s.Gated("/")).Echo()
-	gateCookieName := fmt.Sprint("postern_gate_", s.Port)
+	gateCookieName := s.GateCookieName()
 	// Another browser's jar keeps the flow's cookie apart from the gate cookie.
 	atGate := s.newClient()
 	handoff := s.browser.Load(atGate.Load(s.Gated("/")).Location().String()).RedirectQuery().Get("postern_code")
@@ -84,7 +84,7 @@ func (s *site) clientCredentials() []credential {
 	const offline = "openid offline_access"
 	gate, userinfo := s.withBearer(s.Gated("/")), s.withBearer(s.Auth("/oauth/userinfo"))
 	ordinary, lasting, key := s.tokens(), s.tokens("scope", offline), h.NewProofKey(s.T)
-	bound := tokensOf(s.redeem(s.Code(s.browser, "app"), key.Header(http.MethodPost, s.Auth("/oauth/token"), "")...))
+	bound := h.TokensOf(s.redeem(s.Code(s.browser, "app"), key.Header(http.MethodPost, s.Auth("/oauth/token"), "")...))
 	withProof := func(target string) place {
 		return place{name: target, passes: func(text string) bool {
 			return succeeded(s.newClient().Get(target, key.Header(http.MethodGet, target, text)...))
@@ -92,7 +92,7 @@ func (s *site) clientCredentials() []credential {
 	}
 	device := h.Decode[oauth2.DeviceAuthResponse](s.asApp("/oauth/device_authorization", url.Values{"scope": {"openid"}}).Expect(http.StatusOK))
 	s.browser.Press(s.browser.Open(device.VerificationURIComplete), "Allow").Expect(http.StatusOK)
-	service := tokensOf(s.asApp("/oauth/token", url.Values{"grant_type": {"client_credentials"}}))
+	service := h.TokensOf(s.asApp("/oauth/token", url.Values{"grant_type": {"client_credentials"}}))
 	s.secrets.Add("ID token", ordinary.IDToken)
 	return []credential{
 		{code, s.Code(s.browser, "app"), []place{s.atTokenEndpoint("code", h.ExchangeForm("app", ""))}},

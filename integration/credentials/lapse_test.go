@@ -1,7 +1,6 @@
 package credentials
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -38,7 +37,7 @@ func TestACopyGainsNothingFromItsOwnersLaterSignIns(t *testing.T) {
 	t.Parallel()
 	s := startSite(t, h.Config{}, "open")
 	s.browser.Open(s.Gated("/")).Echo()
-	name := fmt.Sprint("postern_gate_", s.Port)
+	name := s.GateCookieName()
 	copied, gate, tokens := s.browser.Cookie(s.Gated("/"), name), s.withCookie(s.Gated("/"), name), s.tokens()
 	signInAgain := func() { s.browser.Press(s.browser.Open(s.Link("member")), "Sign in").Expect(http.StatusOK) }
 	signInAgain()

@@ -90,9 +90,7 @@ func (s *site) change(fields string) {
 func (s *site) reconfigure(old, replacement string) {
 	s.T.Helper()
 	s.Config.Postern = strings.ReplaceAll(s.Config.Postern, old, replacement)
-	if output, err := s.Reload(); err != nil {
-		s.T.Fatal(output)
-	}
+	s.MustReload()
 }
 
 // asApp posts a form as the client app.
@@ -108,7 +106,5 @@ func (s *site) redeem(code string, header ...string) *h.Response {
 
 func (s *site) tokens(changes ...string) h.Tokens {
 	s.T.Helper()
-	return tokensOf(s.redeem(s.Code(s.browser, "app", changes...)))
+	return h.TokensOf(s.redeem(s.Code(s.browser, "app", changes...)))
 }
-
-func tokensOf(r *h.Response) h.Tokens { return h.Decode[h.Tokens](r.Expect(http.StatusOK)) }

@@ -50,9 +50,7 @@ var routineCalls = []adminCall{
 func (s site) setRecentSignIn(duration string) {
 	s.T.Helper()
 	s.Config.Postern = s.github.Provider("signup github_org acme") + "lifetimes {\nrecent_sign_in " + duration + "\n}"
-	if output, err := s.Reload(); err != nil {
-		s.T.Fatal(output)
-	}
+	s.MustReload()
 }
 
 func TestSensitiveAdministrationNeedsARecentSignIn(t *testing.T) {

@@ -129,8 +129,7 @@ func TestAChangeOfSignupNamesTheAccountsThatItLeavesUnchecked(t *testing.T) {
 	s := startSite(t, h.Config{}, "signup open")
 	changeTo := func(rule string) string {
 		s.Config.Postern = s.github.Provider("signup " + rule)
-		_, err := s.Reload()
-		h.Must(t, err)
+		s.MustReload()
 		return s.CLI("doctor")
 	}
 	s.AddUser(h.User{Username: "invited", Email: "invited@github.test", Roles: []string{adminRole}})

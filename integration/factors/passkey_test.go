@@ -153,8 +153,7 @@ func TestAdmittedAccountAlwaysUsesItsProvider(t *testing.T) {
 
 	// The account is not lost with its provider.
 	s.Config.Postern = ""
-	_, err := s.Reload()
-	h.Must(t, err)
+	s.MustReload()
 	s.openLink(browser, "member", h.SecondFactorPrompt)
 	press(browser, "Use a passkey", "Your account")
 }

@@ -114,8 +114,7 @@ func TestTraefiksHeaders(t *testing.T) {
 	expectNotIn(t, "the log", s.Output(), back.Query().Get("postern_code"), approval.Get("Postern-Assertion"))
 
 	s.Config.Global, s.Config.Sites = "", strings.Replace(s.Config.Sites, "assertion\n", "", 1)
-	_, err := s.Reload()
-	h.Must(t, err)
+	s.MustReload()
 	h.Transport.CloseIdleConnections()
 	ask(wiki, "/public/x").Expect(http.StatusUnauthorized)
 	ask(wiki, "/page", "Cookie", cookieOf(finish)).Expect(http.StatusUnauthorized)

@@ -23,13 +23,11 @@ func block(name, body string) string {
 	return "\nhttp://" + name + ".localhost:%PORT% {\n" + body + "\n}\n"
 }
 
-func gateCookieName(s *h.Server) string { return fmt.Sprintf("postern_gate_%d", s.Port) }
-
 // cookieAt signs a client in at a gate, and returns the cookie as name=value.
 func cookieAt(s *h.Server, c *h.Client, url string) string {
 	s.T.Helper()
 	c.Open(url).Echo()
-	return gateCookieName(s) + "=" + c.Cookie(url, gateCookieName(s))
+	return s.GateCookieName() + "=" + c.Cookie(url, s.GateCookieName())
 }
 
 func change(s *h.Server, username, body string) {

@@ -81,13 +81,13 @@ func TestWhatTheAppReceives(t *testing.T) {
 	t.Run("cookies", func(t *testing.T) {
 		sent := "a=1; " + cookie + "; postern_session=x; postern_theme=dark; b=\"2 3\""
 		expectHeaders(t, script.Get(s.Gated("/"), "Cookie", sent).Echo().Header, "Cookie", "a=1; postern_theme=dark; b=\"2 3\"")
-		junk, other := gateCookieName(s)+"=junk", cookieAt(s, s.SignIn("u2"), s.Gated("/"))
+		junk, other := s.GateCookieName()+"=junk", cookieAt(s, s.SignIn("u2"), s.Gated("/"))
 		expectHeaders(t, script.Get(s.Gated("/"), "Cookie", junk+"; "+cookie).Echo().Header, "Remote-User", "u1", "Cookie", "")
 		script.Get(s.Gated("/"), "Cookie", other+"; "+cookie).Expect(http.StatusBadRequest, "cookie_conflict")
 		script.Get(s.URL("forwarding", "/"), "Cookie", cookie).Expect(http.StatusUnauthorized)
 		_, value, _ := strings.Cut(cookie, "=")
 		s.CallApp(value).Expect(http.StatusUnauthorized)
-		script.Get(s.Gated("/"), "Cookie", gateCookieName(s)+"="+plain).Expect(http.StatusUnauthorized)
+		script.Get(s.Gated("/"), "Cookie", s.GateCookieName()+"="+plain).Expect(http.StatusUnauthorized)
 	})
 
 	t.Run("the app's own Authorization", func(t *testing.T) {

@@ -126,8 +126,7 @@ func TestCookiesSurviveReloadAndRestart(t *testing.T) {
 	code := codeURL(halfway, s.Gated("/half"))
 
 	s.Config.Sites = site("new")
-	_, err := s.Reload()
-	h.Must(t, err)
+	s.MustReload()
 	h.Equal(t, "URI", halfway.Open(code.String()).Echo().URI, "/half")
 	s.Kill()
 	s.Start()

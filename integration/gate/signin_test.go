@@ -116,11 +116,11 @@ func TestBrowserSignIn(t *testing.T) {
 
 		owner.Load(s.URL("logged", "/"))
 		owner.Load(s.URL("logged", "/3?"+codeURL(owner, s.Gated("/3")).RawQuery)).Expect(http.StatusFound)
-		h.Equal(t, "the cookie at another origin", owner.Cookie(s.URL("logged", "/"), gateCookieName(s)), "")
+		h.Equal(t, "the cookie at another origin", owner.Cookie(s.URL("logged", "/"), s.GateCookieName()), "")
 
 		code := codeURL(owner, s.Gated("/4")).String()
 		owner.PostForm(code, nil).Expect(http.StatusBadRequest)
-		expectIn(t, "first use", owner.Load(code).Header.Get("Set-Cookie"), gateCookieName(s), "HttpOnly", "SameSite=Lax")
+		expectIn(t, "first use", owner.Load(code).Header.Get("Set-Cookie"), s.GateCookieName(), "HttpOnly", "SameSite=Lax")
 		expectHeaders(t, owner.Load(code).Header, "Set-Cookie", "", "Location", s.Gated("/4"))
 		h.Equal(t, "requests that reached the app", s.App.Requests.Load(), before)
 	})
@@ -174,7 +174,7 @@ func TestBrowserSignIn(t *testing.T) {
 		c.Get(s.URL("logged", "/"), h.Bearer(token+"x")...)
 		c.Get(s.URL("logged", "/the-last-request"), h.Bearer(token)...)
 		s.AwaitLine(t, "/the-last-request")
-		expectNotIn(t, "the log", s.Output(), code.Query().Get("postern_code"), token, c.Cookie(s.URL("logged", "/"), gateCookieName(s)))
+		expectNotIn(t, "the log", s.Output(), code.Query().Get("postern_code"), token, c.Cookie(s.URL("logged", "/"), s.GateCookieName()))
 	})
 }
 

@@ -180,8 +180,7 @@ func TestStreams(t *testing.T) {
 		staying := openEvents(ctx, t, plain, eventsURL, tokens["staying"])
 
 		s.Config.Postern = ""
-		_, err = s.Reload()
-		h.Must(t, err)
+		s.MustReload()
 		change(s, "banned", `{"banned":true}`)
 		change(s, "demoted", `{"roles":[]}`)
 		for what, next := range ending {

@@ -150,7 +150,7 @@ func TestTrustWithoutTheGlobalBlock(t *testing.T) {
 	expectHeaders(t, s.CallApp(idp.token(jwt.MapClaims{"iss": "legacy"})).Echo().Header, "Remote-Sub", "legacy:u1")
 	s.CallApp(idp.token(nil)).Expect(http.StatusUnauthorized)
 	s.CallApp("pst_junk").Expect(http.StatusUnauthorized)
-	h.NewClient(t).Load(s.Gated("/?postern_code=x"), "Cookie", gateCookieName(s)+"=x").Expect(http.StatusUnauthorized)
+	h.NewClient(t).Load(s.Gated("/?postern_code=x"), "Cookie", s.GateCookieName()+"=x").Expect(http.StatusUnauthorized)
 	h.NewClient(t).Get(s.Gated("/health")).Echo()
 
 	down.key.Store(nil)

@@ -76,8 +76,11 @@ func (s *Server) Exchange(clientID, code string, changes ...string) *Response {
 // Tokens runs the whole code flow for a public client.
 func (s *Server) Tokens(c *Client, clientID string, changes ...string) Tokens {
 	s.T.Helper()
-	return Decode[Tokens](s.Exchange(clientID, s.Code(c, clientID, changes...)).Expect(http.StatusOK))
+	return TokensOf(s.Exchange(clientID, s.Code(c, clientID, changes...)))
 }
+
+// TokensOf reads the reply of the token endpoint, which must be a success.
+func TokensOf(r *Response) Tokens { return Decode[Tokens](r.Expect(http.StatusOK)) }
 
 // Refresh presents a refresh token, with any changes to the form.
 func (s *Server) Refresh(clientID, refreshToken string, changes ...string) *Response {

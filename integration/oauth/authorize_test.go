@@ -35,7 +35,7 @@ func TestAuthorizationParameters(t *testing.T) {
 		login := browser.Open(s.AuthorizeURL("spa", "state", state, "nonce", "n-2", "prompt", "login", "scope", ""))
 		answer := github.SignIn(browser, login, "octo").RedirectQuery()
 		h.Equal(s.t, "state", answer.Get("state"), state)
-		tokens := tokensOf(s.Exchange("spa", answer.Get("code")))
+		tokens := h.TokensOf(s.Exchange("spa", answer.Get("code")))
 		h.Equal(s.t, "the default scope", tokens.Scope, "openid")
 		s.wantFields(s.idClaims(tokens), object{"nonce": "n-2", "amr": []string{"fed"}, "acr": "sfa"})
 	})

@@ -26,7 +26,7 @@ func (s site) exchangeAsWeb(code string) *h.Response {
 
 func (s site) redeemAsWeb(response *h.Response) h.Tokens {
 	s.t.Helper()
-	return tokensOf(s.exchangeAsWeb(s.answer(response).Get("code")))
+	return h.TokensOf(s.exchangeAsWeb(s.answer(response).Get("code")))
 }
 
 // The cases are named after the modules of the OpenID Foundation's Basic OP plan.
@@ -109,7 +109,7 @@ func TestBasicOP(t *testing.T) {
 	})
 	s.run("codereuse", func(s site) {
 		code := s.answer(s.askAsWeb(s.person().Client)).Get("code")
-		tokens := tokensOf(s.exchangeAsWeb(code))
+		tokens := h.TokensOf(s.exchangeAsWeb(code))
 		s.exchangeAsWeb(code).Expect(400, "invalid_grant")
 		s.userinfo(tokens.AccessToken).Expect(401)
 	})
@@ -136,7 +136,7 @@ func TestBasicOP(t *testing.T) {
 		tokens := s.redeemAsWeb(s.askAsWeb(s.person().Client))
 		s.Refresh("spa", tokens.RefreshToken).Expect(400, "invalid_grant")
 		s.Refresh("web", tokens.RefreshToken).Expect(401, "invalid_client")
-		renewed := tokensOf(s.post("/oauth/token", basic("web", secret), "grant_type", "refresh_token", "refresh_token", tokens.RefreshToken))
+		renewed := h.TokensOf(s.post("/oauth/token", basic("web", secret), "grant_type", "refresh_token", "refresh_token", tokens.RefreshToken))
 		first := s.idClaims(tokens)
 		s.wantFields(s.idClaims(renewed), object{"sub": first["sub"], "aud": "web", "auth_time": first["auth_time"], "nonce": nil})
 	})
@@ -185,7 +185,7 @@ func TestIssuerKeepsItsFinalSlash(t *testing.T) {
 	h.Equal(t, "iss of an error", s.ask(p.Client, "spa", "scope", "other").RedirectQuery().Get("iss"), issuer)
 	answer := s.ask(p.Client, "spa").RedirectQuery()
 	h.Equal(t, "iss of a code", answer.Get("iss"), issuer)
-	tokens := tokensOf(s.Exchange("spa", answer.Get("code")))
+	tokens := h.TokensOf(s.Exchange("spa", answer.Get("code")))
 	s.wantFields(s.idClaims(tokens), object{"iss": issuer})
 	s.wantFields(s.claims("at+jwt", tokens.AccessToken), object{"iss": issuer})
 }

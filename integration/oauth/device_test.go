@@ -73,7 +73,7 @@ func TestDeviceGrant(t *testing.T) {
 			p, first, second := s.person(), s.startDevice(), s.startDevice()
 			p.Press(p.Open(first.VerificationURIComplete), "Allow").Expect(200)
 			p.Press(p.Open(second.VerificationURIComplete), "Allow").Expect(200)
-			token := tokensOf(s.poll(first.DeviceCode)).AccessToken
+			token := h.TokensOf(s.poll(first.DeviceCode)).AccessToken
 			s.withdraw(p)
 			s.CallApp(token).Expect(401)
 			s.poll(second.DeviceCode).Expect(400, "invalid_grant")

@@ -19,7 +19,7 @@ func (s site) context() context.Context {
 
 func (s site) serviceToken(fields ...string) string {
 	s.t.Helper()
-	return tokensOf(s.post("/oauth/token", basic("robot", secret), append(fields, "grant_type", "client_credentials")...)).AccessToken
+	return h.TokensOf(s.post("/oauth/token", basic("robot", secret), append(fields, "grant_type", "client_credentials")...)).AccessToken
 }
 
 func (s site) introspect(clientID, clientSecret, token string) object {
@@ -62,7 +62,7 @@ func TestServicesAndResources(t *testing.T) {
 		s.run("a token for one resource passes no other", func(s site) {
 			p := s.person()
 			shouted := strings.Replace(notes, "http://notes", "HTTP://Notes", 1) + "/"
-			tokens := tokensOf(s.Exchange("spa", s.Code(p.Client, "spa", "resource", shouted), "resource", notes))
+			tokens := h.TokensOf(s.Exchange("spa", s.Code(p.Client, "spa", "resource", shouted), "resource", notes))
 			s.wantFields(s.claims("at+jwt", tokens.AccessToken), object{"aud": notes, "client_id": "spa"})
 			s.wantFields(s.idClaims(tokens), object{"aud": "spa"})
 			s.call("notes", "/api", tokens.AccessToken).Expect(200)
@@ -78,8 +78,8 @@ func TestServicesAndResources(t *testing.T) {
 			both := s.AuthorizeURL("spa", "resource", notes) + "&resource=" + url.QueryEscape(files)
 			code := s.answer(s.person().Load(both)).Get("code")
 			s.Exchange("spa", code).Expect(400, "invalid_target")
-			first := tokensOf(s.Exchange("spa", code, "resource", notes))
-			second := tokensOf(s.Refresh("spa", first.RefreshToken, "resource", files))
+			first := h.TokensOf(s.Exchange("spa", code, "resource", notes))
+			second := h.TokensOf(s.Refresh("spa", first.RefreshToken, "resource", files))
 			s.call("notes", "/api", first.AccessToken).Expect(200)
 			s.call("files", "/", second.AccessToken).Expect(200)
 			s.call("notes", "/api", second.AccessToken).Expect(401)
@@ -106,7 +106,7 @@ func TestServicesAndResources(t *testing.T) {
 			s.post("/oauth/introspect", nil, "token", own.AccessToken).Expect(401, "invalid_client")
 			s.post("/oauth/introspect", basic("web", "wrong"), "token", own.AccessToken).Expect(401, "invalid_client")
 
-			renewed := tokensOf(s.Refresh("web", own.RefreshToken, "client_secret", secret))
+			renewed := h.TokensOf(s.Refresh("web", own.RefreshToken, "client_secret", secret))
 			s.wantInactive(s.introspect("web", secret, own.RefreshToken))
 			s.change(p, object{"banned": true})
 			s.wantInactive(s.introspect("web", secret, renewed.AccessToken))
@@ -126,7 +126,7 @@ func TestDPoP(t *testing.T) {
 
 	s.run("a bound token is worthless without its key", func(s site) {
 		p, key := s.person(), h.NewProofKey(s.t)
-		tokens := tokensOf(exchange(s, key, s.Code(p.Client, "spa")))
+		tokens := h.TokensOf(exchange(s, key, s.Code(p.Client, "spa")))
 		token := tokens.AccessToken
 		h.Equal(s.t, "token_type", tokens.TokenType, "DPoP")
 		s.wantFields(s.claims("at+jwt", token), object{"cnf": object{"jkt": key.Thumbprint}})
@@ -148,7 +148,7 @@ func TestDPoP(t *testing.T) {
 	})
 	s.run("so is a public client's refresh token", func(s site) {
 		key := h.NewProofKey(s.t)
-		tokens := tokensOf(exchange(s, key, s.Code(s.person().Client, "spa")))
+		tokens := h.TokensOf(exchange(s, key, s.Code(s.person().Client, "spa")))
 		refresh := func(header []string) *h.Response {
 			return s.post("/oauth/token", header, "grant_type", "refresh_token", "client_id", "spa", "refresh_token", tokens.RefreshToken)
 		}
@@ -156,7 +156,7 @@ func TestDPoP(t *testing.T) {
 		refresh(h.NewProofKey(s.t).Header("POST", tokenURL, "")).Expect(400, "invalid_grant")
 		refresh(key.Header("POST", infoURL, "")).Expect(400, "invalid_dpop_proof")
 		refresh([]string{"DPoP", "junk"}).Expect(400, "invalid_dpop_proof")
-		h.Equal(s.t, "token_type", tokensOf(refresh(key.Header("POST", tokenURL, ""))).TokenType, "DPoP")
+		h.Equal(s.t, "token_type", h.TokensOf(refresh(key.Header("POST", tokenURL, ""))).TokenType, "DPoP")
 	})
 	s.run("and a code with dpop_jkt", func(s site) {
 		p, key := s.person(), h.NewProofKey(s.t)
@@ -167,7 +167,7 @@ func TestDPoP(t *testing.T) {
 	})
 	s.run("a service binds its token too", func(s site) {
 		key := h.NewProofKey(s.t)
-		token := tokensOf(s.post("/oauth/token", append(key.Header("POST", tokenURL, ""), basic("robot", secret)...), "grant_type", "client_credentials")).AccessToken
+		token := h.TokensOf(s.post("/oauth/token", append(key.Header("POST", tokenURL, ""), basic("robot", secret)...), "grant_type", "client_credentials")).AccessToken
 		s.wantFields(s.introspect("robot", secret, token), object{"sub": "client:robot", "token_type": "DPoP", "cnf": object{"jkt": key.Thumbprint}})
 	})
 }

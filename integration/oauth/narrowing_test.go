@@ -36,7 +36,7 @@ func TestWhatIsTakenAwayIsTakenFromTokens(t *testing.T) {
 	s.run("a leaked secret", func(s site) {
 		secretOf := func(r *h.Response) string { return h.Decode[struct{ Secret string }](r.Expect(201)).Secret }
 		tokenFor := func(secret string) string {
-			return tokensOf(s.post("/oauth/token", basic("leaky", secret), "grant_type", "client_credentials")).AccessToken
+			return h.TokensOf(s.post("/oauth/token", basic("leaky", secret), "grant_type", "client_credentials")).AccessToken
 		}
 		old := tokenFor(secretOf(s.Admin(http.MethodPost, "/clients", `{"id":"leaky","grants":["client_credentials"]}`)))
 		second := secretOf(s.Admin(http.MethodPost, "/clients/leaky/secrets", nil))
@@ -90,8 +90,7 @@ func TestAConfiguredClientInheritsNothingFromARemovedOne(t *testing.T) {
 	tokens := s.Tokens(p.Client, "twin")
 	s.Admin(http.MethodDelete, "/clients/twin", nil).Expect(204)
 	s.Config.Postern += "client twin {\nredirect_uris " + h.Callback + "\n}"
-	_, err := s.Reload()
-	h.Must(t, err)
+	s.MustReload()
 	s.userinfo(tokens.AccessToken).Expect(401)
 	s.Refresh("twin", tokens.RefreshToken).Expect(400)
 	s.wantError(s.ask(p.Client, "twin", "prompt", "none"), "consent_required")
@@ -111,5 +110,5 @@ func TestAResourceThatRequiresASecondFactorHasItAskedFor(t *testing.T) {
 	}](c.PostForm(s.Auth("/oauth/device_authorization"), url.Values{"client_id": {"agent"}, "resource": {s.Expand(resource)}}).Expect(200))
 	c.Open(device.URI).Expect(200, h.EnrolmentPrompt)
 	_, back := h.Enrol(c, c.Open(s.AuthorizeURL("agent", "resource", s.Expand(resource))))
-	s.CallApp(tokensOf(s.Exchange("agent", back.RedirectQuery().Get("code"))).AccessToken).Echo()
+	s.CallApp(h.TokensOf(s.Exchange("agent", back.RedirectQuery().Get("code"))).AccessToken).Echo()
 }

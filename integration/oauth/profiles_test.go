@@ -24,7 +24,7 @@ func TestNativeProfile(t *testing.T) {
 			reply := h.Decode[object](response)
 			s.wantFields(reply, object{"token_type": "Bearer", "expires_in": 604800, "user_id": p.ID, "refresh_token": nil, "id_token": nil})
 			h.Equal(s.t, "length of app_id", len(reply["app_id"].(string)), 36)
-			info := s.userinfo(tokensOf(response).AccessToken).Expect(200, `"avatar_url":null`)
+			info := s.userinfo(h.TokensOf(response).AccessToken).Expect(200, `"avatar_url":null`)
 			s.wantFields(h.Decode[object](info), object{"user_id": p.ID, "username": p.Username, "display_name": p.Name, "email": nil})
 		}
 	})
@@ -53,7 +53,7 @@ func (s site) askAsCTFd(p person, scope string) *h.Response {
 func (s site) tokenAsCTFd(p person, scope string) string {
 	s.t.Helper()
 	code := s.answer(s.askAsCTFd(p, scope)).Get("code")
-	return tokensOf(s.post("/oauth/token", nil, "code", code, "client_id", "ctfd", "client_secret", secret, "grant_type", "authorization_code")).AccessToken
+	return h.TokensOf(s.post("/oauth/token", nil, "code", code, "client_id", "ctfd", "client_secret", secret, "grant_type", "authorization_code")).AccessToken
 }
 
 func TestCTFdProfile(t *testing.T) {

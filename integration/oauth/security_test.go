@@ -71,7 +71,7 @@ func TestSecurityBestCurrentPractice(t *testing.T) {
 		s.run("a code works once, for its own client", func(s site) {
 			p := s.person()
 			code := s.Code(p.Client, "spa")
-			tokens := tokensOf(s.Exchange("spa", code))
+			tokens := h.TokensOf(s.Exchange("spa", code))
 			s.CallApp(tokens.AccessToken).Expect(200)
 			s.Exchange("spa", code).Expect(400, "invalid_grant")
 			s.CallApp(tokens.AccessToken).Expect(401)
@@ -101,7 +101,7 @@ func TestSecurityBestCurrentPractice(t *testing.T) {
 					continue
 				}
 				winners++
-				s.CallApp(tokensOf(s.Refresh("spa", tokensOf(response).RefreshToken)).AccessToken).Expect(200)
+				s.CallApp(h.TokensOf(s.Refresh("spa", h.TokensOf(response).RefreshToken)).AccessToken).Expect(200)
 			}
 			h.Equal(s.t, "winners", winners, 1)
 		})
@@ -109,9 +109,9 @@ func TestSecurityBestCurrentPractice(t *testing.T) {
 			tokens := s.Tokens(s.person().Client, "spa", "scope", "openid email", "resource", s.Expand(notesAPI))
 			s.Refresh("spa", tokens.RefreshToken, "scope", "openid profile").Expect(400, "invalid_scope")
 			s.Refresh("spa", tokens.RefreshToken, "resource", s.Expand(filesAPI)).Expect(400, "invalid_target")
-			narrow := tokensOf(s.Refresh("spa", tokens.RefreshToken, "scope", "email"))
+			narrow := h.TokensOf(s.Refresh("spa", tokens.RefreshToken, "scope", "email"))
 			s.wantFields(s.claims("at+jwt", narrow.AccessToken), object{"scope": "email", "aud": s.Expand(notesAPI)})
-			h.Equal(s.t, "scope afterwards", tokensOf(s.Refresh("spa", narrow.RefreshToken)).Scope, "openid email")
+			h.Equal(s.t, "scope afterwards", h.TokensOf(s.Refresh("spa", narrow.RefreshToken)).Scope, "openid email")
 		})
 		s.run("there is no password grant and no implicit grant", func(s site) {
 			s.post("/oauth/token", basic("web", secret), "grant_type", "password", "username", "a", "password", "b").Expect(400, "unsupported_grant_type")
@@ -135,7 +135,7 @@ func TestSecurityBestCurrentPractice(t *testing.T) {
 		})
 		s.run("tokens stay out of queries and logs", func(s site) {
 			code := s.Code(s.person().Client, "spa")
-			tokens := tokensOf(s.Exchange("spa", code))
+			tokens := h.TokensOf(s.Exchange("spa", code))
 			h.NewClient(s.t).Get(s.Auth("/oauth/userinfo?access_token=" + tokens.AccessToken)).Expect(401)
 			s.post("/oauth/token?"+h.With(h.ExchangeForm("spa", code)).Encode(), nil).Expect(400, "invalid_request")
 			id := s.Exchange("spa", code).Expect(400).Header.Get("X-Request-Id")

@@ -174,10 +174,8 @@ func (s site) redeem(clientID string, response *h.Response) h.Tokens {
 	s.t.Helper()
 	params := s.answer(response)
 	h.Equal(s.t, "error", params.Get("error"), "")
-	return tokensOf(s.Exchange(clientID, params.Get("code")))
+	return h.TokensOf(s.Exchange(clientID, params.Get("code")))
 }
-
-func tokensOf(response *h.Response) h.Tokens { return h.Decode[h.Tokens](response.Expect(200)) }
 
 // wantLogin returns the query of a redirect to the sign-in page.
 func (s site) wantLogin(response *h.Response) url.Values {

@@ -22,7 +22,7 @@ func TestTokens(t *testing.T) {
 		h.Equal(s.t, "caching", response.Header.Get("Cache-Control")+" "+response.Header.Get("Pragma"), "no-store no-cache")
 		s.wantFields(h.Decode[object](response), object{"token_type": "Bearer", "expires_in": 3600, "user_id": p.ID})
 
-		tokens := tokensOf(response)
+		tokens := h.TokensOf(response)
 		access, id, info := s.claims("at+jwt", tokens.AccessToken), s.idClaims(tokens), h.Decode[object](s.userinfo(tokens.AccessToken))
 		for _, claims := range []object{access, id, info} {
 			s.wantFields(claims, object{

@@ -28,9 +28,7 @@ func TestDoctorNamesEachFix(t *testing.T) {
 	s.Admin(http.MethodPost, "/webhooks", `{"url":"http://`+s.App.Address+`/hook"}`).Expect(201)
 	github.Close()
 	s.Config.Portal = "respond 404"
-	if output, err := s.Reload(); err != nil {
-		t.Fatal(output)
-	}
+	s.MustReload()
 	expectDoctor(t, s, false, `failed +issuer.*\n +Fix: Add postern_portal`, `failed +provider +github.*\n +Fix: `, `failed +webhook.*\n +Fix: `)
 
 	redis.Stop()

@@ -148,9 +148,7 @@ func TestAuditLogMetricsAndHealth(t *testing.T) {
 		stranger.Get(s.Auth("/api/auth/health")).Expect(200, `"ok"`)
 		root.Do(http.MethodPost, s.Auth("/api/auth/sessions/made-up/revoke"), nil).Expect(404)
 		s.SignIn("alice")
-		if output, err := s.Reload(); err != nil {
-			t.Fatal(output)
-		}
+		s.MustReload()
 		h.NewClient(t).Get(s.Gated("/")).Expect(401)
 		metrics := h.NewClient(t).Get("http://"+h.Loopback(s.AdminPort)+"/metrics").Expect(200,
 			`postern_requests_total{route="/api/auth/sessions/{jti}/revoke",status="404"} 1`, `postern_actions_total{action="sign_in"} 1`, "postern_store_in_touch 1",

@@ -51,14 +51,6 @@ func awaitDrained(s *harness.Server, e endpoint) {
 	harness.Eventually(s.T, "nothing waits", func() bool { return len(items[delivery](s, "/webhooks/"+e.ID+"/deliveries")) == 0 })
 }
 
-// reload also drops the connections that the old config is about to close.
-func reload(s *harness.Server) {
-	s.T.Helper()
-	_, err := s.Reload()
-	harness.Must(s.T, err)
-	harness.Transport.CloseIdleConnections()
-}
-
 func addUsers(s *harness.Server, usernames ...string) {
 	s.T.Helper()
 	for _, username := range usernames {

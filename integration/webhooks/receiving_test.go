@@ -69,7 +69,7 @@ func TestReceivingWithoutTheGlobalBlock(t *testing.T) {
 	deliver(t, hook, "solve", signature("new", now, solved), solved).Echo()
 	deliver(t, hook, "first_blood", signature("new", now, solved), solved).Echo()
 
-	reload(s)
+	s.MustReload()
 	for _, respelled := range []string{good, digest + "," + stamp, stamp + ",v1=" + strings.ToUpper(digest[3:]), good + ",x=1", signature("old", now, body)} {
 		deliver(t, hook, "any.name", respelled, body, "Postern-Delivery", respelled).Expect(http.StatusOK, "duplicate")
 	}

@@ -88,7 +88,7 @@ func TestAnEndpointGetsNothingUntilItHasPassedAndThenEverything(t *testing.T) {
 	awaitDrained(s, e)
 
 	s.Config.Postern = strings.Replace(r.block(), sharedSecret, "rotated", 1)
-	reload(s)
+	s.MustReload()
 	addUsers(s, "rotated")
 	awaitEndpoint(s, r, "fails with a new secret", func(e endpoint) bool { return e.State == "pending" && e.Check.Error != "" })
 	r.secret.Store("rotated")
@@ -126,7 +126,7 @@ func TestRetriesAndResending(t *testing.T) {
 
 	// A reload interrupts the tries that hang, and the next config takes them up.
 	slow.status.Store(http.StatusOK)
-	reload(s)
+	s.MustReload()
 	harness.Eventually(t, "the slow endpoint has all", func() bool { return len(slow.accepted("user.created")) == 31 })
 	harness.Eventually(t, "the old config's workers are gone", func() bool {
 		stacks := harness.NewClient(t).Get("http://" + harness.Loopback(s.AdminPort) + "/debug/pprof/goroutine?debug=2").Body
@@ -152,7 +152,7 @@ func TestTriesAreCounted(t *testing.T) {
 	harness.Eventually(t, "a try has failed", func() bool { return len(items[delivery](s, "/webhooks/"+e.ID+"/deliveries?failed=true")) == 1 })
 	r.status.Store(http.StatusOK)
 	awaitDrained(s, e)
-	reload(s)
+	s.MustReload()
 	expectCounts(1, len(r.all())-1)
 }
 
@@ -216,7 +216,7 @@ func TestThePortalAddsNoPrivateEndpointUnlessAllowed(t *testing.T) {
 	harness.Equal(t, "checks", r.checks.Load(), 0)
 
 	s.Config.Postern = "allow_private_webhooks"
-	reload(s)
+	s.MustReload()
 	r.secret.Store(harness.Decode[endpoint](add().Expect(http.StatusCreated, `"source":"portal"`)).Secret)
 	awaitVerified(s, r)
 }
