@@ -143,20 +143,6 @@ func (s *Server) TryStartWith(path string) bool {
 	return !s.Exited()
 }
 
-// Reload runs `caddy reload` with the current Config.
-func (s *Server) Reload() (string, error) {
-	defer Transport.CloseIdleConnections() // the old server is closing them
-	return s.Run("reload", "--force", "--config", s.WriteCaddyfile())
-}
-
-// MustReload is [Server.Reload] for a config that has to load.
-func (s *Server) MustReload() {
-	s.T.Helper()
-	if output, err := s.Reload(); err != nil {
-		s.T.Fatalf("%v: %s", err, output)
-	}
-}
-
 // GateCookieName is the name of the cookie that the gates on this server's port set.
 func (s *Server) GateCookieName() string { return fmt.Sprint("postern_gate_", s.Port) }
 
