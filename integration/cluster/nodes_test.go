@@ -69,25 +69,36 @@ func TestNodesActAsOneSite(t *testing.T) {
 func TestAChangeToAGroupReachesEveryNode(t *testing.T) {
 	t.Parallel()
 	cable, redis := new(link), h.StartRedis(t)
-	nodes := startNodes(t, h.RedisStore(redis.URL()), h.RedisStore("redis://"+h.Loopback(cable.To(t, redis.Port))))
-	nodes[0].Admin(http.MethodPost, "/groups", `{"name":"ops","roles":["r0"]}`).Expect(http.StatusCreated)
-	nodes[0].AddUser(h.User{Username: "ada", Groups: []string{"ops"}})
-	token := nodes[0].PersonalToken("ada")
-	expectRoles := func(roles string) {
+	nodes := startNodes(t, h.RedisStore(redis.URL()), redisWith(redis.URL(), "outage_grace 0"), h.RedisStore("redis://"+h.Loopback(cable.To(t, redis.Port))))
+	writer, withoutGrace, withGrace := nodes[0], nodes[1], nodes[2]
+	writer.Admin(http.MethodPost, "/groups", `{"name":"ops"}`).Expect(http.StatusCreated)
+	writer.AddUser(h.User{Username: "ada", Groups: []string{"ops"}})
+	token := writer.PersonalToken("ada")
+	// Only a node without grace keeps to the second when a busy machine delays its polls.
+	setRole := func(role string) {
 		t.Helper()
+		writer.Admin(http.MethodPatch, "/groups/ops", `{"roles":["`+role+`"]}`).Expect(http.StatusOK)
 		time.Sleep(propagation)
-		h.Equal(t, "the roles", nodes[1].CallApp(token).Echo().Header.Get("Remote-Roles"), roles)
+		h.Equal(t, "the role at the node without grace", withoutGrace.CallApp(token).Echo().Header.Get("Remote-Roles"), role)
 	}
-	expectRoles("r0")
-	nodes[0].Admin(http.MethodPatch, "/groups/ops", `{"roles":["r1"]}`).Expect(http.StatusOK)
-	expectRoles("r1")
+	awaitRole := func(role string) {
+		t.Helper()
+		h.Eventually(t, "the node with grace sends the role "+role, func() bool {
+			response := withGrace.CallApp(token)
+			return response.Status == http.StatusOK && response.Echo().Header.Get("Remote-Roles") == role
+		})
+	}
+	for _, role := range []string{"r0", "r1"} {
+		setRole(role)
+		awaitRole(role)
+	}
 
-	// Also one that was cut off, and is back within its grace.
+	// Also a node that was cut off, and is back within its grace.
 	heal := cable.Cut(t)
-	nodes[0].Admin(http.MethodPatch, "/groups/ops", `{"roles":["r2"]}`).Expect(http.StatusOK)
-	time.Sleep(2 * propagation)
+	setRole("r2")
+	time.Sleep(propagation)
 	heal()
-	expectRoles("r2")
+	awaitRole("r2")
 }
 
 func TestSitesWithOtherPrefixesShareNothing(t *testing.T) {

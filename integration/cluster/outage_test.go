@@ -1,6 +1,7 @@
 package cluster_test
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -68,8 +69,19 @@ func (v *visitor) carriesOn(t *testing.T) {
 	v.tokens = h.Decode[h.Tokens](v.s.Refresh(client, v.tokens.RefreshToken).Expect(http.StatusOK))
 }
 
-// settled waits until a node has caught up with Redis, so that what it caches next stays.
-func settled() { time.Sleep(propagation) }
+// awaitCaughtUp waits until the only node of a Redis has read back its own changes,
+// so that what it caches next stays. A poll ends before the next one begins, and
+// each sends one HDEL, which nothing else sends while the site is idle.
+func awaitCaughtUp(t *testing.T, redis *h.Redis) {
+	t.Helper()
+	conn := connect(t, redis.Port)
+	h.Must(t, conn.ConfigResetStat(t.Context()).Err())
+	h.Eventually(t, "the node has polled from start to end", func() bool {
+		var polls int
+		_, _ = fmt.Sscanf(conn.InfoMap(t.Context(), "commandstats").Item("Commandstats", "cmdstat_hdel"), "calls=%d", &polls)
+		return polls >= 3
+	})
+}
 
 func TestRedisStopsAndComesBack(t *testing.T) {
 	t.Parallel()
@@ -78,7 +90,7 @@ func TestRedisStopsAndComesBack(t *testing.T) {
 	config.Sites = otherSite
 	s := h.Start(t, config)
 	v := newVisitor(s)
-	settled()
+	awaitCaughtUp(t, redis)
 	v.Get(s.Gated("/")).Echo()
 
 	redis.Stop()
@@ -107,12 +119,12 @@ func TestRedisStopsAndComesBack(t *testing.T) {
 
 func TestALinkThatFallsSilent(t *testing.T) {
 	t.Parallel()
-	cable := new(link)
-	config := site(redisWith("redis://"+h.Loopback(cable.To(t, h.StartRedis(t).Port)), "outage_grace 0"))
+	cable, redis := new(link), h.StartRedis(t)
+	config := site(redisWith("redis://"+h.Loopback(cable.To(t, redis.Port)), "outage_grace 0"))
 	config.Postern = h.PublicClient(client) // with rate limits, which ask the store too
 	s := h.Start(t, config)
 	v := newVisitor(s)
-	settled()
+	awaitCaughtUp(t, redis)
 
 	heal := cable.Cut(t)
 	first, later := v.needsTheStore(), v.needsTheStore()

@@ -39,7 +39,7 @@ func TestTwentyReloadsUnderLoad(t *testing.T) {
 			spellings[1] = "store file %DIR%/link"
 		}
 		v := newVisitor(s)
-		settled()
+		time.Sleep(propagation) // passing goroutines would raise the count, and hide a leak
 		before := goroutines(s)
 
 		var answered, failed, resent atomic.Int64
