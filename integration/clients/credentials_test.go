@@ -129,7 +129,7 @@ func (w *world) credentials() map[string]string {
 		"another client's token": w.Tokens(w.browser, "stranger").AccessToken,
 		"resource's token":       w.Tokens(w.browser, "spa", "resource", w.URL("api", "")).AccessToken,
 		"DPoP token, no key":     w.boundToken(),
-		"service's token":        h.Decode[h.Tokens](w.serviceGrant("the-secret-of-the-service").Expect(200)).AccessToken,
+		"service's token":        h.TokensOf(w.serviceGrant("the-secret-of-the-service")).AccessToken,
 		"logout token":           w.logoutToken.Load().(string),
 		"personal token":         w.PersonalToken("chief"),
 		"admin token":            admin,

@@ -47,7 +47,7 @@ func TestKeysRotateOnEveryNode(t *testing.T) {
 	h.Equal(t, "keys", len(fromCLI[[]signingKey](s, "key", "list")), 1)
 
 	// Sessions and refresh tokens do not rest on a signing key.
-	after := h.Decode[h.Tokens](other.Refresh("spa", before.RefreshToken).Expect(200))
+	after := h.TokensOf(other.Refresh("spa", before.RefreshToken))
 	h.Equal(t, "the key that signs", headerOf(t, after.AccessToken).KeyID, only.ID)
 	s.CallApp(after.AccessToken).Echo()
 	s.Tokens(browser, "spa")

@@ -30,7 +30,7 @@ func TestAClientFromCreationToRemoval(t *testing.T) {
 		}
 
 		first := fromCLI[managedClient](s, "client", "add", "wiki", "--name", "The wiki", "--redirect-uris", h.Callback, "--access-token-lifetime", "15m").Secret
-		tokens := h.Decode[h.Tokens](exchange(first).Expect(200))
+		tokens := h.TokensOf(exchange(first))
 		h.Equal(t, "expires_in", tokens.ExpiresIn, 900)
 		if shown := s.CLI("client", "show", "wiki") + s.Admin("GET", "/clients", nil).Body; !strings.Contains(shown, "The wiki") || strings.Contains(shown, first) || strings.Contains(shown, "hash") {
 			t.Errorf("shown: %s", shown)

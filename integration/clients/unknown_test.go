@@ -61,7 +61,7 @@ func TestDynamicRegistration(t *testing.T) {
 			browser.Open(s.AuthorizeURL(agent.ID, "resource", resource)).Expect(400, "resource")
 		}
 		page := browser.Open(s.AuthorizeURL(agent.ID, "resource", open)).Expect(200, "unverified", "client.localhost", "&lt;b&gt;Agent")
-		tokens := h.Decode[h.Tokens](s.Exchange(agent.ID, browser.Press(page, "Allow").RedirectQuery().Get("code"), "client_secret", agent.Secret).Expect(200))
+		tokens := h.TokensOf(s.Exchange(agent.ID, browser.Press(page, "Allow").RedirectQuery().Get("code"), "client_secret", agent.Secret))
 		h.NewClient(t).Get(s.URL("closed", "/"), h.Bearer(tokens.AccessToken)...).Expect(401)
 
 		unused := h.Decode[registration](register(s, nil).Expect(201))

@@ -74,7 +74,7 @@ func TestASiteMovesFromTheFileToRedisAndBack(t *testing.T) {
 		h.Equal(t, "the name", browser.Get(s.Gated("/")).Echo().Header.Get("Remote-Name"), ada.Name)
 		s.CallApp(personal).Echo()
 		s.CallApp(tokens.AccessToken).Echo()
-		tokens = h.Decode[h.Tokens](s.Refresh(client, tokens.RefreshToken).Expect(http.StatusOK))
+		tokens = h.TokensOf(s.Refresh(client, tokens.RefreshToken))
 		s.Admin(http.MethodPost, "/users", h.User{Username: "twin", Email: ada.Email}).Expect(http.StatusConflict)
 		number++
 		h.Equal(t, "the next number", s.AddUser(h.User{Username: fmt.Sprint("user", number)}).Number, number)

@@ -34,8 +34,8 @@ func TestNodesActAsOneSite(t *testing.T) {
 		c.HTTP.Transport = balancer(func() *h.Server { return nodes[turn.Add(1)%3] })
 		c.Press(c.Open(nodes[1].Link(username)), "Sign in").Expect(http.StatusOK)
 		h.Equal(t, "the user at the gate", c.Open(front.Gated("/")).Echo().Header.Get("Remote-User"), username)
-		tokens := h.Decode[h.Tokens](nodes[1].Exchange(client, front.Code(c, client)).Expect(http.StatusOK))
-		return c, h.Decode[h.Tokens](nodes[2].Refresh(client, tokens.RefreshToken).Expect(http.StatusOK))
+		tokens := h.TokensOf(nodes[1].Exchange(client, front.Code(c, client)))
+		return c, h.TokensOf(nodes[2].Refresh(client, tokens.RefreshToken))
 	}
 	for username, revoke := range map[string]func(*h.Client, *h.Server){
 		"signs-out": func(c *h.Client, at *h.Server) {

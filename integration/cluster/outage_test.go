@@ -66,7 +66,7 @@ func (v *visitor) carriesOn(t *testing.T) {
 	passes(t, v.s, v.personal)
 	h.Eventually(t, "the cookie passes", func() bool { return v.Get(v.s.Gated("/")).Status == http.StatusOK })
 	v.Get(v.s.Auth("/api/auth/me")).Expect(http.StatusOK, "ada")
-	v.tokens = h.Decode[h.Tokens](v.s.Refresh(client, v.tokens.RefreshToken).Expect(http.StatusOK))
+	v.tokens = h.TokensOf(v.s.Refresh(client, v.tokens.RefreshToken))
 }
 
 // awaitCaughtUp waits until the only node of a Redis has read back its own changes,

@@ -115,7 +115,6 @@ func TestTraefiksHeaders(t *testing.T) {
 
 	s.Config.Global, s.Config.Sites = "", strings.Replace(s.Config.Sites, "assertion\n", "", 1)
 	s.MustReload()
-	h.Transport.CloseIdleConnections()
 	ask(wiki, "/public/x").Expect(http.StatusUnauthorized)
 	ask(wiki, "/page", "Cookie", cookieOf(finish)).Expect(http.StatusUnauthorized)
 	s.AwaitLine(t, "`trusted_proxies`")

@@ -82,7 +82,7 @@ func TestMachines(t *testing.T) {
 
 	t.Run("services", func(t *testing.T) {
 		form := url.Values{"grant_type": {"client_credentials"}, "client_id": {"ci"}, "client_secret": {clientSecret}, "scope": {"deploy"}}
-		token := h.Decode[h.Tokens](script.PostForm(s.Auth("/oauth/token"), form).Expect(http.StatusOK)).AccessToken
+		token := h.TokensOf(script.PostForm(s.Auth("/oauth/token"), form)).AccessToken
 		expectHeaders(t, call(s.URL("services", "/"), token).Echo().Header,
 			"Remote-Kind", "service", "Remote-Sub", "client:ci", "Remote-User", "", "Remote-Org", "", "Remote-Client", "ci", "Remote-Scope", "deploy")
 		call(s.Gated("/"), token).Expect(http.StatusForbidden)
@@ -122,7 +122,7 @@ func TestMachines(t *testing.T) {
 	t.Run("DPoP", func(t *testing.T) {
 		key, tokenURL, page := newKey(t), s.Auth("/oauth/token"), s.Gated("/x")
 		form := h.ExchangeForm("agent", s.Code(browser, "agent", "scope", "openid"))
-		token := h.Decode[h.Tokens](script.PostForm(tokenURL, form, "DPoP", proof(t, key, http.MethodPost, tokenURL, "")).Expect(http.StatusOK)).AccessToken
+		token := h.TokensOf(script.PostForm(tokenURL, form, "DPoP", proof(t, key, http.MethodPost, tokenURL, ""))).AccessToken
 		send := func(url, proof string) *h.Response {
 			return script.Get(url, "Authorization", "DPoP "+token, "DPoP", proof)
 		}

@@ -72,7 +72,7 @@ func TestEveryMethodReturnsToWhereItStarted(t *testing.T) {
 				expectHolder := func(back *h.Response) {
 					t.Helper()
 					h.Equal(t, "state", back.RedirectQuery().Get("state"), state)
-					tokens := h.Decode[h.Tokens](s.Exchange("app", back.RedirectQuery().Get("code")).Expect(http.StatusOK))
+					tokens := h.TokensOf(s.Exchange("app", back.RedirectQuery().Get("code")))
 					h.NewClient(t).Get(s.Auth("/oauth/userinfo"), h.Bearer(tokens.AccessToken)...).Expect(http.StatusOK, `"`+login+`"`)
 				}
 				atGate := signInFrom(h.NewClient(t), s.Gated("/a%2Fb?q=1%202&empty="), method, login)

@@ -25,9 +25,7 @@ func TestEverythingSurvivesReloadsAndRestarts(t *testing.T) {
 		}{
 			{"a reload", func() {
 				s.Config.Sites = otherSite
-				if output, err := s.Reload(); err != nil {
-					t.Fatal(output)
-				}
+				s.MustReload()
 			}},
 			{"a rejected reload", func() {
 				good := s.Config.Postern
@@ -57,7 +55,7 @@ func TestEverythingSurvivesReloadsAndRestarts(t *testing.T) {
 			browser.Get(s.Auth("/api/auth/me")).Expect(200, `"alice"`)
 			s.CallApp(personal).Echo()
 			s.CallApp(tokens.AccessToken).Echo()
-			tokens = h.Decode[h.Tokens](s.Refresh("spa", tokens.RefreshToken).Expect(200))
+			tokens = h.TokensOf(s.Refresh("spa", tokens.RefreshToken))
 			s.Admin(http.MethodGet, "/users/alice", nil).Expect(200)
 			h.Equal(t, "a half-done sign-in", halfway.Press(atGitHub, "Authorize", "login", "Octocat").Echo().URI, "/deep")
 		}

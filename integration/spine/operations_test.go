@@ -63,7 +63,7 @@ func TestOneVisitorCannotUseUpAnAppsLimit(t *testing.T) {
 		s.Exchange("web", "junk", "client_secret", "right").Expect(want)
 	}
 	c.Get(s.Auth("/oauth/userinfo"), h.Bearer("junk")...).Expect(429)
-	tokens := h.Decode[h.Tokens](s.Exchange("web", code, "client_secret", "right").Expect(200))
+	tokens := h.TokensOf(s.Exchange("web", code, "client_secret", "right"))
 	c.Get(s.Auth("/oauth/userinfo"), h.Bearer(tokens.AccessToken)...).Expect(200)
 	c.Get(s.Auth("/api/v1/users/me"), h.Bearer(s.PersonalToken("alice"))...).Expect(200)
 

@@ -204,7 +204,7 @@ func (f *fixture) checkCredentials(t *testing.T, s *h.Server) string {
 		passed.Expect(http.StatusOK, `"Remote-User":["ada"]`, `"Remote-Roles":["editor,postern:admin"]`)
 	}
 	s.CallApp(f.BannedToken).Expect(http.StatusUnauthorized)
-	refreshed := h.Decode[h.Tokens](s.Refresh("web", f.Tokens.RefreshToken, "client_secret", f.ClientSecret).Expect(http.StatusOK))
+	refreshed := h.TokensOf(s.Refresh("web", f.Tokens.RefreshToken, "client_secret", f.ClientSecret))
 	c.SetCookie(s.Auth("/"), refreshCookie, f.RefreshCookie)
 	h.Equal(t, "the error, were the consent forgotten", c.Load(s.AuthorizeURL("web", "prompt", "none")).RedirectQuery().Get("error"), "")
 	return refreshed.RefreshToken

@@ -80,7 +80,7 @@ func (f *fixture) addCredentials(s *h.Server) {
 		`{"id":"web","redirect_uris":["`+h.Callback+`"]}`).Expect(http.StatusCreated)).Secret
 	ada := s.SignIn("ada")
 	ada.Open(s.Gated("/")).Echo()
-	f.Tokens = h.Decode[h.Tokens](s.Exchange("web", s.Code(ada, "web"), "client_secret", f.ClientSecret).Expect(http.StatusOK))
+	f.Tokens = h.TokensOf(s.Exchange("web", s.Code(ada, "web"), "client_secret", f.ClientSecret))
 	f.PersonalToken = s.PersonalToken("ada")
 	f.RefreshCookie = ada.Cookie(f.Issuer, refreshCookie)
 	f.GateCookie = ada.Cookie(f.Gate, f.gateCookieName())
