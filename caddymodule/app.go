@@ -42,7 +42,9 @@ type App struct {
 	cache *gate.Cache
 	admin *web.Router
 	// routes says where each gate stands. It must not be called until all apps are provisioned.
-	routes func() *routeAnalysis
+	routes   func() *routeAnalysis
+	gates    []*loadedGate
+	warnOnce sync.Once
 	// interceptors has an entry for each server with a gate.
 	interceptors map[*caddyhttp.Server]*interceptor
 
@@ -94,15 +96,17 @@ func (a *App) wire(settings core.Settings, origin *url.URL) {
 		Origin:       origin,
 		CookiePrefix: a.CookiePrefix,
 		Apps:         a.gatedApps,
+		Labels:       map[string]pages.Label{},
 		Observe:      observeRequest,
 	}
 	a.cache = gate.NewCache(a.site, a.CacheSize)
+	a.site.IsGatedOrigin = a.cache.IsGatedOrigin
 	a.admin = web.NewRouter(a.site, admin.LocalRoutes(a.site))
 }
 
 // Start opens the store and begins the background work.
 func (a *App) Start() error {
-	a.routes().logWarnings(a.log)
+	a.logWarnings()
 	if a.site == nil {
 		return nil
 	}

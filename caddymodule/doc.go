@@ -41,9 +41,9 @@
 //	       [runSkippedGates]  runs the next route's gates if it matched before a rewrite
 //	       postern_gate       is recorded in the trace
 //	       [runMissedGates]   runs the gates of the other versions (route_missed_gates.go)
-//	       [hideCookies]
+//	       [hideCredentials]
 //	       reverse_proxy
-//	       [showCookies]      for a handler that passes the request on
+//	       [showCredentials]  for a handler that passes the request on
 //
 // The added handlers only ever add a gate to a request. A site on which one gate
 // sees every request as the app will gets none of them.

@@ -1,17 +1,15 @@
 package caddymodule
 
 import (
-	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/postern-auth/postern/handlers/gate"
-	"github.com/postern-auth/postern/handlers/web"
-	"github.com/postern-auth/postern/internal/core"
 )
 
 func init() {
@@ -24,6 +22,7 @@ func init() {
 // kind, id, username, email, name, groups, roles, org, client and scope.
 type Gate struct {
 	gate.Options
+	GateMatchers
 
 	app  *App
 	gate *gate.Gate
@@ -36,7 +35,7 @@ func (*Gate) CaddyModule() caddy.ModuleInfo {
 
 // UnmarshalCaddyfile reads the directive. See parseGateOptions for its grammar.
 func (g *Gate) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
-	return parseGateOptions(d, &g.Options)
+	return parseGateOptions(d, &g.Options, &g.GateMatchers)
 }
 
 // Provision checks the options and builds the gate.
@@ -44,7 +43,7 @@ func (g *Gate) Provision(ctx caddy.Context) (err error) {
 	if g.app, err = appFor(ctx); err != nil {
 		return err
 	}
-	g.gate, err = g.app.newGate("postern_gate", g.Options, func() gate.Placement { return g.app.routes().placement(g) })
+	g.gate, err = g.app.loadGate(ctx, g, g.Options, &g.GateMatchers)
 	if err != nil {
 		return err
 	}
@@ -55,7 +54,7 @@ func (g *Gate) Provision(ctx caddy.Context) (err error) {
 // starts nothing, and no earlier hook sees all the routes.
 func (g *Gate) Cleanup() error {
 	if g.gate != nil {
-		g.app.routes().logWarnings(g.app.log)
+		g.app.logWarnings()
 	}
 	return nil
 }
@@ -90,6 +89,9 @@ func (g *Gate) serve(w http.ResponseWriter, r *http.Request, next caddyhttp.Hand
 	return err
 }
 
+// publicPatterns returns the path patterns of `public` and `public_when`.
+func (g *Gate) publicPatterns() []string { return slices.Concat(g.Public, g.publicWhenPaths) }
+
 // privateVar is set for the error routes, which write past the gate's writer.
 const privateVar = "postern.private"
 
@@ -107,7 +109,9 @@ func keepPrivate(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler)
 // it about each request. It answers every request itself.
 type ForwardAuth struct {
 	gate.Options
+	GateMatchers
 
+	app  *App
 	gate *gate.Gate
 }
 
@@ -118,18 +122,24 @@ func (*ForwardAuth) CaddyModule() caddy.ModuleInfo {
 
 // UnmarshalCaddyfile reads the directive. See parseGateOptions for its grammar.
 func (f *ForwardAuth) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
-	return parseGateOptions(d, &f.Options)
+	return parseGateOptions(d, &f.Options, &f.GateMatchers)
 }
 
 // Provision checks the options and builds the gate.
-func (f *ForwardAuth) Provision(ctx caddy.Context) error {
-	app, err := appFor(ctx)
-	if err != nil {
+func (f *ForwardAuth) Provision(ctx caddy.Context) (err error) {
+	if f.app, err = appFor(ctx); err != nil {
 		return err
 	}
-	// This site's address is not the apps', so only `origins` names theirs.
-	f.gate, err = app.newGate("postern_forward_auth", f.Options, func() gate.Placement { return gate.Placement{} })
+	f.gate, err = f.app.loadGate(ctx, nil, f.Options, &f.GateMatchers)
 	return err
+}
+
+// Cleanup is as [Gate.Cleanup].
+func (f *ForwardAuth) Cleanup() error {
+	if f.gate != nil {
+		f.app.logWarnings()
+	}
+	return nil
 }
 
 // ServeHTTP implements [caddyhttp.MiddlewareHandler].
@@ -145,33 +155,13 @@ func replacerOf(r *http.Request) *caddy.Replacer {
 	return caddy.NewEmptyReplacer()
 }
 
-func (a *App) newGate(directive string, configured gate.Options, placement func() gate.Placement) (*gate.Gate, error) {
-	if a.site == nil && len(configured.Trust) == 0 {
-		return nil, errors.Join(errNoIssuer(directive), errors.New("to accept only another issuer's tokens, add `trust <issuer>`"))
-	}
-	if a.cache == nil { // there is no issuer, so the gates share a cache without a store
-		a.cache = gate.NewCache(&web.Site{Core: &core.Core{Log: a.log}, Host: caddyHost{}, Pages: a.pages}, 0)
-	}
-	opts, err := resolveGateOptions(fromEnvironment, configured)
-	if err != nil {
-		return nil, err
-	}
-	return gate.New(a.cache, opts, gate.ServerHooks{Placement: placement, Current: runningCache})
-}
-
-func runningCache() *gate.Cache {
-	if app := runningApp(); app != nil {
-		return app.cache
-	}
-	return nil
-}
-
 var (
 	_ caddy.Provisioner           = (*Gate)(nil)
 	_ caddy.CleanerUpper          = (*Gate)(nil)
 	_ caddyhttp.MiddlewareHandler = (*Gate)(nil)
 	_ caddyfile.Unmarshaler       = (*Gate)(nil)
 	_ caddy.Provisioner           = (*ForwardAuth)(nil)
+	_ caddy.CleanerUpper          = (*ForwardAuth)(nil)
 	_ caddyhttp.MiddlewareHandler = (*ForwardAuth)(nil)
 	_ caddyfile.Unmarshaler       = (*ForwardAuth)(nil)
 )

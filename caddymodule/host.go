@@ -3,7 +3,9 @@ package caddymodule
 import (
 	"net"
 	"net/http"
+	"net/netip"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -43,6 +45,43 @@ func (caddyHost) ClientAddress(r *http.Request) string {
 func (caddyHost) ViaTrustedProxy(r *http.Request) bool {
 	trusted, _ := caddyhttp.GetVar(r.Context(), caddyhttp.TrustedProxyVarKey).(bool)
 	return trusted
+}
+
+// addressIsForwarded reports whether Caddy took the client's address from a trusted
+// proxy's header. Where it finds none there, it takes the proxy's own.
+func addressIsForwarded(r *http.Request) bool {
+	server, _ := r.Context().Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
+	if server == nil || !(caddyHost{}).ViaTrustedProxy(r) {
+		return false
+	}
+	client, err := netip.ParseAddr(caddyHost{}.ClientAddress(r))
+	if err != nil {
+		return false
+	}
+	if client != parseAddress(r.RemoteAddr) {
+		return true
+	}
+	// The client may be on the proxy's own machine, if the proxy's last word is this address.
+	return slices.ContainsFunc(server.ClientIPHeaders, func(name string) bool {
+		list := strings.Join(r.Header.Values(name), ",")
+		return parseAddress(list[strings.LastIndex(list, ",")+1:]) == client
+	})
+}
+
+// parseAddress drops a port and a zone, as Caddy does. Its result is zero for what is no address.
+func parseAddress(text string) netip.Addr {
+	text = strings.TrimSpace(text)
+	if host, _, err := net.SplitHostPort(text); err == nil {
+		text = host
+	}
+	address, _ := netip.ParseAddr(text)
+	return address.WithZone("")
+}
+
+// hasTrustedProxies reads by reflection, since Caddy clears the config's field once it has loaded it.
+func hasTrustedProxies(server *caddyhttp.Server) bool {
+	source := fieldAt(reflect.ValueOf(server), "trustedProxies")
+	return !source.IsValid() || !source.IsZero()
 }
 
 var requestURIField, _ = reflect.TypeFor[http.Request]().FieldByName("RequestURI")

@@ -151,6 +151,17 @@ func allowLine(rules *allow.Rules) option {
 	}
 }
 
+// denyLine reads `deny <field> <value…>`.
+func denyLine(rules *allow.Deny) option {
+	return func(d *caddyfile.Dispenser) error {
+		args, err := arguments(d, 2, unlimited, "role|group|user|email|domain|org <value…>")
+		if err != nil {
+			return err
+		}
+		return atLine(d.Token(), rules.Add(args[0], args[1:]...))
+	}
+}
+
 // atLine gives a check's error the place of a token. A check that must wait for
 // a placeholder passes here, and runs again at load.
 func atLine(token caddyfile.Token, err error) error {

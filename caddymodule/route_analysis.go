@@ -2,13 +2,11 @@ package caddymodule
 
 import (
 	"cmp"
-	"log/slog"
 	"maps"
 	"net"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -26,9 +24,10 @@ type routeAnalysis struct {
 	// receiverIDs names each receiver by its site's hosts and its rank among the receivers
 	// there. That is the same across reloads and nodes, and no request can change it.
 	receiverIDs map[*WebhookReceiver]string
-
-	warnings []warning
-	logOnce  sync.Once
+	// nodes has each gate's place in its site.
+	nodes map[*Gate][]gateInSite
+	// servers is in the order of their names.
+	servers []*interceptor
 }
 
 func httpAppOf(ctx caddy.Context) *caddyhttp.App {
@@ -41,6 +40,7 @@ func (a *App) analyzeRoutes() *routeAnalysis {
 	analysis := &routeAnalysis{
 		origins:     map[*Gate][]string{},
 		chains:      map[*Gate][]routeChain{},
+		nodes:       map[*Gate][]gateInSite{},
 		receiverIDs: map[*WebhookReceiver]string{},
 	}
 	httpApp := httpAppOf(a.ctx)
@@ -54,8 +54,13 @@ func (a *App) analyzeRoutes() *routeAnalysis {
 		if ic == nil { // the server has no gate, and is only read
 			ic = newInterceptor(a.ctx, server)
 		}
-		analysis.warnings = append(analysis.warnings, ic.warnings()...)
+		analysis.servers = append(analysis.servers, ic)
 		layout := ic.layout()
+		for _, s := range layout.sites {
+			for _, node := range s.gates {
+				analysis.nodes[node.gate()] = append(analysis.nodes[node.gate()], gateInSite{node, s})
+			}
+		}
 		for _, node := range slices.Concat(layout.primaryHandlers, layout.secondaryHandlers) {
 			switch h := node.handler.(type) {
 			case *Gate:
@@ -71,22 +76,13 @@ func (a *App) analyzeRoutes() *routeAnalysis {
 	return analysis
 }
 
-// logWarnings logs each distinct warning, the first time that it is called.
-func (ra *routeAnalysis) logWarnings(log *slog.Logger) {
-	ra.logOnce.Do(func() {
-		logged := map[warning]bool{}
-		for _, w := range ra.warnings {
-			if !logged[w] {
-				log.Warn(w.problem, "site", w.site, "fix", w.fix)
-			}
-			logged[w] = true
-		}
-	})
-}
-
 func (ra *routeAnalysis) placement(g *Gate) gate.Placement {
+	if g == nil {
+		return gate.Placement{}
+	}
 	return gate.Placement{
-		Origins: ra.origins[g],
+		RefusesBelow: refusesBelow(ra.nodes[g]),
+		Origins:      ra.origins[g],
 		Misses: func(path string) bool {
 			return !slices.ContainsFunc(ra.chains[g], func(chain routeChain) bool { return chain.allowsPath(path) })
 		},

@@ -112,7 +112,9 @@ func (g *Gate) isCoveredBy(others []*Gate) bool {
 		coversAllow := reflect.ValueOf(g.Allow).IsZero() || reflect.DeepEqual(g.Allow, other.Allow)
 		coversScopes := len(g.RequireScopes) == 0 || slices.Equal(g.RequireScopes, other.RequireScopes)
 		coversMFA := !g.RequireMFA || other.RequireMFA
-		return coversAllow && coversScopes && coversMFA
+		coversDeny := reflect.ValueOf(g.Deny).IsZero() || reflect.DeepEqual(g.Deny, other.Deny)
+		coversNetworks := len(g.RequireNetworks) == 0 || slices.Equal(g.RequireNetworks, other.RequireNetworks)
+		return coversAllow && coversDeny && coversScopes && coversMFA && coversNetworks
 	})
 }
 

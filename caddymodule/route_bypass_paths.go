@@ -68,12 +68,18 @@ func withoutPrefixes(paths, prefixes []string) []string {
 	return rests
 }
 
-// mentionedPatterns returns the path patterns in the matchers that lead to a handler, and in its own options.
-func (n *handlerNode) mentionedPatterns() []string {
+// matchedPatterns returns the path patterns in the matchers that lead to a handler.
+func (n *handlerNode) matchedPatterns() []string {
 	var patterns []string
 	for _, route := range n.chain {
 		patterns = append(patterns, patternsIn(route.MatcherSets)...)
 	}
+	return patterns
+}
+
+// mentionedPatterns adds the patterns in the handler's own options.
+func (n *handlerNode) mentionedPatterns() []string {
+	patterns := n.matchedPatterns()
 	rewriter, _ := n.handler.(*rewrite.Rewrite)
 	if proxy := n.proxy(); proxy != nil {
 		rewriter = proxy.Rewrite
@@ -88,7 +94,7 @@ func (n *handlerNode) mentionedPatterns() []string {
 		}
 	}
 	if n.isGate() {
-		patterns = append(patterns, n.gate().Public...)
+		patterns = append(patterns, n.gate().publicPatterns()...)
 	}
 	return patterns
 }

@@ -54,6 +54,7 @@ func (s *site) dryRun(host, path string, assume assumptions) *dryRun {
 		versions:       []*requestVersion{{method: r.Method, url: *r.URL}},
 		match:          assume.match,
 	}}
+	caddyhttp.SetVar(r.Context(), traceVar, run.requestTrace)
 	w := walker{enter: run.enter, visit: run.visit}
 	w.walk(s.routes)
 	return run
@@ -73,7 +74,7 @@ func (run *dryRun) visit(node *handlerNode) bool {
 		h.Rewrite(r, replacerOf(r))
 		run.recordVersion(r, node)
 	case *Gate:
-		run.checked = append(run.checked, gateCheck{node, new(*r.URL)})
+		run.checked = append(run.checked, newCheck(r, node, new(*r.URL)))
 	case *Portal:
 		run.portalPath = r.URL.Path
 	case *caddyhttp.VarsMiddleware, *maphandler.Handler:
@@ -117,7 +118,7 @@ func (run *dryRun) usedFallback() bool {
 func (run *dryRun) enforcedGates() []*Gate {
 	var enforced []*Gate
 	for _, check := range run.checked {
-		if g := check.node.gate(); !check.isPublic() && !slices.Contains(enforced, g) {
+		if g := check.node.gate(); !check.public && !slices.Contains(enforced, g) {
 			enforced = append(enforced, g)
 		}
 	}

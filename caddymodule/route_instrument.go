@@ -200,8 +200,8 @@ func (in *instrumenter) instrument(node *handlerNode, handler caddyhttp.Middlewa
 		before = append(before, withTrace((*requestTrace).installOuterWriter))
 	}
 	if node.mayForwardHeaders() {
-		before = append(before, withTrace((*requestTrace).hideCookies))
-		after = append(after, withTrace((*requestTrace).showCookies))
+		before = append(before, withTrace((*requestTrace).hideCredentials))
+		after = append(after, withTrace((*requestTrace).showCredentials))
 	}
 	return slices.Concat(before, []caddyhttp.MiddlewareHandler{handler}, after)
 }
@@ -210,7 +210,7 @@ func (in *instrumenter) instrument(node *handlerNode, handler caddyhttp.Middlewa
 func tracedGate(node *handlerNode) middleware {
 	return func(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
 		if trace := traceOf(r); trace != nil {
-			return trace.runGates(w, r, next, []gateCheck{{node, r.URL}})
+			return trace.runGates(w, r, next, []gateCheck{newCheck(r, node, r.URL)})
 		}
 		return node.handler.ServeHTTP(w, r, next)
 	}

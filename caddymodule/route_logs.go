@@ -65,16 +65,20 @@ func (s *site) logWarnings(ctx caddy.Context, instrumented bool) []warning {
 		return found
 	}
 	slices.Sort(fields)
-	var filters string
-	for _, field := range slices.Compact(fields) {
-		filters += "\t\t" + field + " delete\n"
-	}
 	return append(found, warning{
 		site:    s.name(),
 		problem: "Caddy can write this site's " + gate.AssertionHeader + " to its log",
-		fix: "add this to the global options, and the same format to any other log there:\n" +
-			"log default {\n\tformat filter {\n" + filters + "\t}\n}",
+		fix:     "add this to the global options, and the same format to any other log there:\n" + filterLines(slices.Compact(fields)),
 	})
+}
+
+// filterLines returns the global option that keeps some fields out of the default log.
+func filterLines(fields []string) string {
+	var filters string
+	for _, field := range fields {
+		filters += "\t\t" + field + " delete\n"
+	}
+	return "log default {\n\tformat filter {\n" + filters + "\t}\n}"
 }
 
 // loggedFields is where a handler logs a request's headers.
@@ -120,9 +124,17 @@ func (l loggedFields) isSelectedBy(name string) bool {
 type logConfig struct {
 	include []string
 	debug   bool
-	// filtered lists the fields that its `format filter` names.
+	// filtered lists the fields whose values its `format filter` hides.
 	filtered []string
 }
+
+// mayTakeRequests reports whether any of the HTTP app's loggers writes to the log.
+func (l logConfig) mayTakeRequests() bool {
+	return len(l.include) == 0 || slices.ContainsFunc(l.include, func(name string) bool { return strings.HasPrefix(name, "http") })
+}
+
+// hidingFilters are the types of the filters that leave nothing of a value.
+var hidingFilters = []string{"DeleteFilter", "ReplaceFilter", "HashFilter"}
 
 // logsOf reads the config's logs by reflection, since Caddy has no way to ask
 // for them. Should their form change, it reports one log that takes everything.
@@ -140,8 +152,10 @@ func logsOf(ctx caddy.Context) []logConfig {
 			}
 		}
 		if filters := fieldAt(log, "encoder", "Fields"); filters.Kind() == reflect.Map {
-			for field := range filters.Seq() {
-				config.filtered = append(config.filtered, field.String())
+			for field, filter := range filters.Seq2() {
+				if slices.Contains(hidingFilters, reflect.Indirect(filter.Elem()).Type().Name()) {
+					config.filtered = append(config.filtered, field.String())
+				}
 			}
 		}
 		found = append(found, config)

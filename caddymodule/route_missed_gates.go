@@ -41,7 +41,7 @@ func (t *requestTrace) skippedGates(r *http.Request, route *routeNode) []gateChe
 		}
 		for _, node := range route.handlers {
 			if node.isGate() {
-				due = addCheck(due, gateCheck{node, &earlier.url})
+				due = addCheck(due, newCheck(r, node, &earlier.url))
 			}
 		}
 	}
@@ -57,8 +57,8 @@ func (t *requestTrace) missedGates(r *http.Request, app *appNode) []gateCheck {
 	// Such an app may route by the client's own path, so that path must be public too.
 	if app.seesOriginalURI {
 		for _, check := range slices.Concat(t.checked, due) {
-			original := gateCheck{check.node, t.originalURLAt(r, check.node)}
-			if check.isPublic() && !original.isPublic() {
+			original := newCheck(r, check.node, t.originalURLAt(r, check.node))
+			if check.public && !original.public {
 				due = addCheck(due, original)
 			}
 		}
@@ -149,7 +149,7 @@ func addCheck(checks []gateCheck, check gateCheck) []gateCheck {
 	if i < 0 {
 		return append(checks, check)
 	}
-	if !check.isPublic() {
+	if !check.public {
 		checks[i] = check
 	}
 	return checks

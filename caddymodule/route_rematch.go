@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 
 	"github.com/caddyserver/caddy/v2"
@@ -57,7 +58,7 @@ func (t *requestTrace) rematch(r *http.Request, version *requestVersion, start *
 		case node.isGate() && t.versionAt(node.route, app) != version:
 			leadsToGate := func(route *routeNode) bool { return node.route.ancestorIn(route.block) == route }
 			result.gates = append(result.gates, gateMatch{
-				gateCheck:  gateCheck{node, new(*probe.URL)},
+				gateCheck:  newCheck(r, node, new(*probe.URL)),
 				singledOut: slices.ContainsFunc(singlingOut, leadsToGate),
 			})
 		case t.site.apps[node] != nil:
@@ -122,18 +123,24 @@ func inOtherBranch(rewriter *handlerNode, route *routeNode, app *appNode) bool {
 	return false
 }
 
-// requestAs returns a copy of the request as another version. It has its own
-// placeholders, since matchers both read and set them.
+// requestAs returns a copy of the request as another version.
 func (t *requestTrace) requestAs(r *http.Request, version *requestVersion) *http.Request {
+	return probeOf(r, version.method, &version.url, t.originalHeader, t.site.mapHandlers)
+}
+
+// probeOf returns a copy of a request, to run matchers on. It has its own
+// placeholders, since matchers both read and set them.
+func probeOf(r *http.Request, method string, u *url.URL, header http.Header, mapHandlers []caddyhttp.MiddlewareHandler) *http.Request {
 	copied := *r
-	copied.Method = version.method
-	copied.URL = new(version.url)
+	copied.Method = method
+	copied.URL = new(*u)
 	copied.RequestURI = copied.URL.RequestURI()
-	copied.Header = t.originalHeader
+	copied.Header = header
 	replacer := caddy.NewReplacer()
-	probe := caddyhttp.PrepareRequest(&copied, replacer, nil, t.site.server)
+	server, _ := r.Context().Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
+	probe := caddyhttp.PrepareRequest(&copied, replacer, nil, server)
 	maps.Copy(varsOf(probe), varsOf(r))
-	for _, handler := range t.site.mapHandlers {
+	for _, handler := range mapHandlers {
 		applyVariables(handler, probe)
 	}
 	replacer.Map(replacerOf(r).Get)

@@ -20,7 +20,7 @@ func (s *site) shadowedPublicWarnings(host string, nodes []*handlerNode) []warni
 		if !node.isGate() {
 			continue
 		}
-		for _, pattern := range node.gate().Public {
+		for _, pattern := range node.gate().publicPatterns() {
 			if rewritten, shadowed := s.shadowOf(host, node, pattern); shadowed {
 				found = append(found, warning{
 					site: siteName(s.server, node.chain),
@@ -37,9 +37,12 @@ func (s *site) shadowedPublicWarnings(host string, nodes []*handlerNode) []warni
 // shadowOf returns the path that a gate sees in place of one of its `public` patterns.
 func (s *site) shadowOf(host string, gate *handlerNode, pattern string) (rewritten string, shadowed bool) {
 	public := asPath(pattern)
-	run := s.dryRun(host, gate.mountPath()+public, assumptions{})
+	if !strings.HasPrefix(public, "/") {
+		return "", false // a pattern like *.css names no one place
+	}
+	run := s.dryRun(host, gate.mountPath()+public, assumptions{clientConforms: !slices.Contains(gate.gate().Public, pattern)})
 	i := indexOfGate(run.checked, gate)
-	if i < 0 || run.checked[i].isPublic() || run.servesFolder(pattern) {
+	if i < 0 || run.checked[i].public || run.servesFolder(pattern) {
 		return "", false
 	}
 	rewritten = run.checked[i].url.Path

@@ -167,7 +167,8 @@ func (s *site) oneGateSeesAll() bool {
 	if !matchesOnlyByHost(only.chain[0]) || only.chain[1:].hasMatchers() {
 		return false
 	}
-	originalMustBePublic := len(only.gate().Public) > 0 && slices.ContainsFunc(s.handlers, (*handlerNode).seesOriginalURI)
+	opensByURL := len(only.gate().Public) > 0 || only.gate().publicWhenReadsURL
+	originalMustBePublic := opensByURL && slices.ContainsFunc(s.handlers, (*handlerNode).seesOriginalURI)
 	for _, other := range s.handlers {
 		runsEarlier := other.position < only.position
 		mayAvoidGate := !only.alwaysPrecedes(other)

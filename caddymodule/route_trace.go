@@ -26,7 +26,7 @@ type requestTrace struct {
 	// match runs one matcher. A dry run has its own.
 	match func(matcher any, r *http.Request) (bool, error)
 
-	hiddenCookies []string
+	hiddenCredentials http.Header
 	// outerWriter, if set, marks the response as private in a gate's place.
 	outerWriter *gate.PrivateWriter
 }
@@ -43,9 +43,13 @@ type requestVersion struct {
 type gateCheck struct {
 	node *handlerNode
 	url  *url.URL
+	// public is what the gate says of the request at that URL.
+	public bool
 }
 
-func (c gateCheck) isPublic() bool { return c.node.gate().gate.IsPublic(c.url) }
+func newCheck(r *http.Request, node *handlerNode, u *url.URL) gateCheck {
+	return gateCheck{node: node, url: u, public: node.gate().gate.IsPublic(r, u)}
+}
 
 // indexOfGate returns the index of the first check of a gate, or -1.
 func indexOfGate(checks []gateCheck, node *handlerNode) int {
@@ -122,27 +126,28 @@ func (t *requestTrace) runGates(w http.ResponseWriter, r *http.Request, next cad
 	return first.node.gate().serve(w, r, rest, first.url, t)
 }
 
-// hideCookies comes last before an app, so that matchers, gates and the portal still see Postern's cookies.
-func (t *requestTrace) hideCookies(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	t.hiddenCookies = t.site.scrubber.TakeCookies(r.Header)
+// hideCredentials comes last before an app, so that matchers, gates and the portal
+// still see Postern's cookies and the gates' token headers.
+func (t *requestTrace) hideCredentials(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	t.hiddenCredentials = t.site.scrubber.TakeCredentials(r.Header)
 	err := next.ServeHTTP(w, r)
 	if err != nil { // the error routes may have a gate
-		t.restoreCookies(r)
+		t.restoreCredentials(r)
 	}
 	return err
 }
 
-// showCookies follows a handler that turns out to pass the request on.
-func (t *requestTrace) showCookies(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	t.restoreCookies(r)
+// showCredentials follows a handler that turns out to pass the request on.
+func (t *requestTrace) showCredentials(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	t.restoreCredentials(r)
 	return next.ServeHTTP(w, r)
 }
 
-func (t *requestTrace) restoreCookies(r *http.Request) {
-	if t.hiddenCookies != nil {
-		r.Header["Cookie"] = slices.Concat(r.Header["Cookie"], t.hiddenCookies)
-		t.hiddenCookies = nil
+func (t *requestTrace) restoreCredentials(r *http.Request) {
+	for name, values := range t.hiddenCredentials {
+		r.Header[name] = slices.Concat(r.Header[name], values)
 	}
+	t.hiddenCredentials = nil
 }
 
 // installOuterWriter comes before a header directive that would overwrite a gate's Cache-Control.

@@ -8,6 +8,26 @@ import (
 // warning is something wrong with a site that Postern cannot put right.
 type warning struct{ site, problem, fix string }
 
+// logWarnings logs each distinct warning, the first time that it is called.
+func (a *App) logWarnings() {
+	a.warnOnce.Do(func() {
+		var all []warning
+		for _, server := range a.routes().servers {
+			all = append(all, server.warnings()...)
+		}
+		for _, g := range a.gates {
+			all = append(all, g.warnings(a.ctx, a.routes())...)
+		}
+		logged := map[warning]bool{}
+		for _, w := range all {
+			if !logged[w] {
+				a.log.Warn(w.problem, "site", w.site, "fix", w.fix)
+			}
+			logged[w] = true
+		}
+	})
+}
+
 // warnings returns all of one server's.
 func (ic *interceptor) warnings() []warning {
 	layout := ic.layout()

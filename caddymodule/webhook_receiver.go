@@ -136,7 +136,7 @@ func (h *WebhookReceiver) Provision(ctx caddy.Context) error {
 // Cleanup gives `caddy validate` the routes' warnings, as [Gate.Cleanup] does.
 func (h *WebhookReceiver) Cleanup() error {
 	if h.app != nil {
-		h.app.routes().logWarnings(h.app.log)
+		h.app.logWarnings()
 	}
 	return nil
 }

@@ -29,7 +29,8 @@ type Admission struct {
 	proofChecked  bool
 
 	wantsEventStream bool
-	neededCredential bool
+	// notForEveryone says that some other client would have been refused.
+	notForEveryone bool
 
 	// These are room for the response's writer and the identity headers' values,
 	// which would otherwise be allocations of their own.
@@ -39,7 +40,9 @@ type Admission struct {
 
 // extras are kept apart, so that most requests need no room for them.
 type extras struct {
-	proofs    []string
+	// These are the values of DPoP, Proxy-Authorization and `token_header`.
+	proofs, proxyAuthorization, tokenHeader []string
+
 	assertion string
 }
 
@@ -55,15 +58,25 @@ func (a *Admission) inherit(req *request) {
 	a.outer = outer
 	outer.inner = a
 	req.cookies = outer.cookies
-	if outer.authorization == "" {
+	a.proofChecked = outer.proofChecked
+	if outer.authorization != "" {
+		req.authorization = []string{outer.authorization}
+		req.authorizationIsInherited = true
+		a.authorization = outer.authorization
+	}
+	if outer.extras == nil {
 		return
 	}
-	req.authorization = []string{outer.authorization}
-	a.authorization = outer.authorization
-	a.proofChecked = outer.proofChecked
-	if outer.extras != nil {
-		req.proofs = outer.extras.proofs
+	req.proofs = firstNonNil(outer.extras.proofs, req.proofs)
+	req.proxyAuthorization = firstNonNil(outer.extras.proxyAuthorization, req.proxyAuthorization)
+	req.tokenHeader = firstNonNil(req.tokenHeader, outer.extras.tokenHeader)
+}
+
+func firstNonNil(a, b []string) []string {
+	if a != nil {
+		return a
 	}
+	return b
 }
 
 func (a *Admission) setCaller(result *checkResult) {
@@ -75,7 +88,7 @@ func (a *Admission) setCaller(result *checkResult) {
 // assertion that the app gets: this gate's, or else an outer gate's.
 func (a *Admission) saveForInnerGates(req *request, result *checkResult) {
 	a.cookies = req.cookies
-	if req.token.isForGate() {
+	if req.token.isForGate() && req.token.isInAuthorization() {
 		a.authorization = req.authorization[0]
 	}
 	if result.proofChecked {
@@ -86,8 +99,14 @@ func (a *Admission) saveForInnerGates(req *request, result *checkResult) {
 	if assertion == "" && sameCredential {
 		assertion = a.outer.assertion()
 	}
-	if req.proofs != nil || assertion != "" {
-		a.extras = &extras{proofs: req.proofs, assertion: assertion}
+	hasRareHeader := req.proofs != nil || req.proxyAuthorization != nil || req.tokenHeader != nil
+	if hasRareHeader || assertion != "" {
+		a.extras = &extras{
+			proofs:             req.proofs,
+			proxyAuthorization: req.proxyAuthorization,
+			tokenHeader:        req.tokenHeader,
+			assertion:          assertion,
+		}
 	}
 }
 
@@ -135,7 +154,7 @@ func (a *Admission) Placeholder(key string) (any, bool) {
 	if !known || last.caller == nil {
 		return "", known
 	}
-	return last.caller.get(f), true
+	return last.gate.sentValue(last.caller, f), true
 }
 
 // End stops watching the credential.

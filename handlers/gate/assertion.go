@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"context"
 	"fmt"
 	"time"
 
@@ -31,9 +30,10 @@ type assertionClaims struct {
 }
 
 // signedAssertion is a node in a caller's list of assertions, which has one for
-// each origin. Requests share the list, so it is replaced and never changed.
+// each origin and `send_groups`. Requests share the list, so it is replaced and never changed.
 type signedAssertion struct {
 	origin   string
+	groups   string
 	jwt      string
 	keys     *token.Keys
 	signedAt time.Time
@@ -45,22 +45,25 @@ func (s *signedAssertion) reusable(keys *token.Keys, now time.Time) bool {
 }
 
 // assertion returns the value of [AssertionHeader]: a JWT that says who the caller is, for one origin.
-func (c *Cache) assertion(ctx context.Context, caller *cachedCaller, origin string, now time.Time) (string, error) {
-	keys, err := c.site.Keyring.Keys(ctx)
+func (g *Gate) assertion(req *request, caller *cachedCaller) (string, error) {
+	origin := g.originURL(req)
+	groups := g.sentValue(caller, fieldGroups)
+	now := req.now
+	keys, err := g.site.Keyring.Keys(req.Context())
 	if err != nil {
 		return "", fmt.Errorf("loading the keys: %w", err)
 	}
 	earlier := caller.assertions.Load()
 	for s := earlier; s != nil; s = s.next {
-		if s.origin == origin && s.reusable(keys, now) {
+		if s.origin == origin && s.groups == groups && s.reusable(keys, now) {
 			return s.jwt, nil
 		}
 	}
-	jwt, err := keys.Sign(assertionJWT, assertionClaimsOf(caller, origin), assertionLifetime)
+	jwt, err := keys.Sign(assertionJWT, assertionClaimsOf(caller, origin, groups), assertionLifetime)
 	if err != nil {
 		return "", fmt.Errorf("signing the assertion: %w", err)
 	}
-	list := &signedAssertion{origin: origin, jwt: jwt, keys: keys, signedAt: now}
+	list := &signedAssertion{origin: origin, groups: groups, jwt: jwt, keys: keys, signedAt: now}
 	for s := earlier; s != nil; s = s.next {
 		if s.reusable(keys, now) {
 			kept := *s
@@ -72,14 +75,14 @@ func (c *Cache) assertion(ctx context.Context, caller *cachedCaller, origin stri
 	return jwt, nil
 }
 
-func assertionClaimsOf(caller *cachedCaller, origin string) *assertionClaims {
+func assertionClaimsOf(caller *cachedCaller, origin, groups string) *assertionClaims {
 	return &assertionClaims{
 		Base:     token.Base{Subject: caller.get(fieldID), Audience: origin},
 		Kind:     caller.kind,
 		Username: caller.get(fieldUsername),
 		Email:    caller.get(fieldEmail),
 		Name:     caller.get(fieldName),
-		Groups:   caller.list(fieldGroups),
+		Groups:   splitNames(groups),
 		Roles:    caller.list(fieldRoles),
 		Org:      caller.get(fieldOrg),
 		Client:   caller.get(fieldClient),

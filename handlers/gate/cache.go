@@ -19,11 +19,12 @@ const DefaultCacheSize = 200_000
 // Cache remembers good credentials for all the gates of a config. Refusals are
 // never kept, so junk cannot push anything out.
 type Cache struct {
-	site      *web.Site
-	entries   *table
-	gateCount uint
-	loading   singleflight.Group
-	counters  counters
+	site    *web.Site
+	entries *table
+	// gates are added while the config loads.
+	gates    []*Gate
+	loading  singleflight.Group
+	counters counters
 }
 
 // NewCache returns an empty cache for up to size credentials; zero means

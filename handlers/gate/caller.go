@@ -81,7 +81,8 @@ type cachedCaller struct {
 	// spares the requests of other tokens a memory access.
 	permissions *access.TokenPermissions
 
-	assertions atomic.Pointer[signedAssertion]
+	assertions     atomic.Pointer[signedAssertion]
+	filteredGroups atomic.Pointer[filteredGroups]
 	// index is the entry's position in [table.all].
 	index int
 }
@@ -89,11 +90,13 @@ type cachedCaller struct {
 func (c *cachedCaller) get(f field) string { return c.fields[c.offsets[f]:c.offsets[f+1]] }
 
 // list returns the names in fieldGroups or fieldRoles.
-func (c *cachedCaller) list(f field) []string {
-	if c.get(f) == "" {
+func (c *cachedCaller) list(f field) []string { return splitNames(c.get(f)) }
+
+func splitNames(joined string) []string {
+	if joined == "" {
 		return nil
 	}
-	return strings.Split(c.get(f), ",")
+	return strings.Split(joined, ",")
 }
 
 func newCachedCaller(kind allow.Kind, fields *[fieldCount]string, until time.Time) *cachedCaller {

@@ -1,11 +1,8 @@
 package gate
 
 import (
-	"errors"
 	"net/http"
 	"strings"
-
-	"github.com/postern-auth/postern/internal/access"
 )
 
 // decide reports whether the request may pass. If not it has answered, and never with 2xx.
@@ -14,19 +11,22 @@ func (g *Gate) decide(w http.ResponseWriter, req *request, a *Admission) bool {
 	req.clientHeaders = g.headers.scrub(req.Header)
 	a.inherit(req)
 
-	if strings.Contains(req.uri, codeParam) && g.cache.hasAccounts() {
-		if code, uri, found := cutCode(req.uri); found {
-			err := g.finishHandoff(w, *req, code, uri)
-			g.afterHandoff(w, *req, nil, err)
+	if g.readsAddress {
+		if err := g.checkNetwork(req); err != nil {
+			g.writeRefusal(w, *req, nil, err)
 			return false
 		}
+	}
+	if strings.Contains(req.uri, ownParamPrefix) && g.answerOwnParams(w, *req) {
+		return false
 	}
 
 	req.token = g.findToken(req)
 	result, err := g.checkCredential(req, a.outer)
-	exemption := g.exemptionOf(req)
+	exemption, whyNotPublic := g.exemptionOf(req)
 	if err != nil && exemption == notExempt {
 		a.setCaller(&result) // the placeholders say who was refused
+		req.whyNotPublic = whyNotPublic
 		g.refuse(w, *req, result.caller, err)
 		return false
 	}
@@ -36,38 +36,13 @@ func (g *Gate) decide(w http.ResponseWriter, req *request, a *Admission) bool {
 		outcome = passed
 		a.setCaller(&result)
 	}
-	a.neededCredential = exemption == notExempt
+	a.notForEveryone = exemption == notExempt || exemption == exemptClient || len(g.networks) > 0
 	a.wantsEventStream = req.wantsEventStream
 	a.saveForInnerGates(req, &result)
 	g.removeCredentials(req, a)
 	g.setIdentityHeaders(req.Header, a)
 	g.cache.counters.decisions[outcome].Add(1)
 	return true
-}
-
-// exemption is why a request needs no credential.
-type exemption uint8
-
-const (
-	notExempt exemption = iota
-	// exemptPreflight passes without a caller, whatever credential it has.
-	exemptPreflight
-	// exemptPublic passes with its caller if its credential would pass, and else without.
-	exemptPublic
-)
-
-func (g *Gate) exemptionOf(req *request) exemption {
-	// Passing such a request would give the app a token that is meant for the gate.
-	if req.token.ambiguous {
-		return notExempt
-	}
-	if g.opts.Preflight && req.isPreflight() {
-		return exemptPreflight
-	}
-	if g.IsPublic(req.appPath) {
-		return exemptPublic
-	}
-	return notExempt
 }
 
 // checkResult is what the check of a request's credential found.
@@ -109,7 +84,7 @@ func (g *Gate) checkCredential(req *request, outer *Admission) (checkResult, err
 	}
 	g.cache.recordUse(caller, req.now)
 	if g.opts.Assertion {
-		result.assertion, err = g.cache.assertion(req.Context(), caller, g.originURL(req), req.now)
+		result.assertion, err = g.assertion(req, caller)
 	}
 	return result, err
 }
@@ -125,32 +100,4 @@ func (g *Gate) authenticate(req *request) (*cachedCaller, credential, error) {
 		return caller, req.token.credential, err
 	}
 	return g.authenticateCookie(req)
-}
-
-// authorizeCached is [Gate.authorize] for a caller from the gate's own cache. It
-// remembers a success, since neither a cached caller nor the policy can change.
-func (g *Gate) authorizeCached(caller *cachedCaller) error {
-	if caller.authorizedAt.Load()&g.bit != 0 {
-		return nil
-	}
-	if err := g.authorize(caller); err != nil {
-		return err
-	}
-	caller.authorizedAt.Or(g.bit)
-	return nil
-}
-
-// authorize applies the gate's policy, and gives a refusal its HTTP form.
-func (g *Gate) authorize(caller *cachedCaller) error {
-	subject := caller.subject()
-	err := g.policy.Authorize(&subject, caller.get(fieldGrantedScopes), caller.mfa)
-	switch {
-	case errors.Is(err, access.ErrNotAllowed):
-		return errNotAllowed
-	case errors.Is(err, access.ErrInsufficientScope):
-		return errInsufficientScope
-	case errors.Is(err, access.ErrSecondFactorRequired):
-		return errNoSecondFactor
-	}
-	return err
 }

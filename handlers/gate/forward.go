@@ -2,8 +2,10 @@ package gate
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -55,6 +57,9 @@ func (g *Gate) Forward(w http.ResponseWriter, r *http.Request) *Admission {
 		}
 		req = forwarded
 	}
+	if g.readsAddress {
+		g.readForwardedAddress(&req)
+	}
 	if !g.decide(refusalWriter, &req, a) {
 		return a
 	}
@@ -65,6 +70,19 @@ func (g *Gate) Forward(w http.ResponseWriter, r *http.Request) *Admission {
 	}
 	g.approve(w, &req)
 	return a
+}
+
+// readForwardedAddress makes the client the request's peer. The proxy's own address
+// must never stand in for it, since that is nearly always a private one.
+func (g *Gate) readForwardedAddress(req *request) {
+	switch {
+	case !g.site.Host.ViaTrustedProxy(req.Request):
+		req.addressErr = errUntrustedProxy
+	case !g.hooks.AddressIsForwarded(req.Request):
+		req.addressErr = errNoForwardedAddress
+	default:
+		req.RemoteAddr = net.JoinHostPort(g.site.Host.ClientAddress(req.Request), "0")
+	}
 }
 
 // mentionsCode looks for a hand-off code in every header, since a proxy may copy the client's URL into any.
@@ -100,6 +118,10 @@ func (g *Gate) forwardedRequest(r *http.Request) (request, error) {
 	r.Method = cmp.Or(first(sent.methods), r.Method)
 	scheme := first(sent.schemes)
 	secure := scheme == "https" || scheme == "wss"
+	r.TLS = nil
+	if secure { // for the matcher `protocol`
+		r.TLS = &tls.ConnectionState{HandshakeComplete: true}
+	}
 	return request{Request: r, uri: uri, appPath: path, origin: g.addresses().origins.find(r.Host, secure)}, nil
 }
 

@@ -69,7 +69,9 @@ var (
 func publicStaysPublic(t *testing.T, rest string) {
 	public, _ := parsePublicPaths([]string{"/public/*"})
 	raw, _, _ := strings.Cut("/public/"+rest, "?")
-	if u, err := url.ParseRequestURI(raw); err != nil || !public.match(u) {
+	if u, err := url.ParseRequestURI(raw); err != nil {
+		return
+	} else if isPublic, _ := public.match(u, nil); !isPublic {
 		return
 	}
 	var read func(p string, depth int)
@@ -116,7 +118,7 @@ var (
 func cgiName(name string) string { return strings.ToUpper(punctuation.ReplaceAllString(name, "_")) }
 
 func onlyOursAreRemoved(t *testing.T, text string) {
-	plan, _ := planHeaders(map[string]string{"X-Id": "id", "X-Id1": "id"})
+	plan, _ := planHeaders(&Options{Headers: map[string]string{"X-Id": "id", "X-Id1": "id"}})
 	isOurs := func(name string) bool {
 		return slices.ContainsFunc(plan.owned, func(ours string) bool { return len(ours) == len(name) && cgiName(ours) == cgiName(name) })
 	}

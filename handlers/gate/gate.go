@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"sync"
+	"sync/atomic"
 
+	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/handlers/web"
 )
 
@@ -15,6 +18,8 @@ type Placement struct {
 	Origins []string
 	// Misses reports whether requests for a path go past the gate. It may be nil.
 	Misses func(path string) bool
+	// RefusesBelow reports whether another handler of the site refuses some paths below a prefix. It may be nil.
+	RefusesBelow func(prefix string) bool
 }
 
 // ServerHooks is what a gate needs to know of the server.
@@ -24,29 +29,41 @@ type ServerHooks struct {
 	// Current returns the cache of the config that runs now, or nil. An open
 	// stream's credential is checked there, since a stream can outlive a reload.
 	Current func() *Cache
+	// AddressIsForwarded reports whether a trusted proxy's header gave the client's address.
+	AddressIsForwarded func(*http.Request) bool
+	// PublicWhen has the gate's `public_when` blocks.
+	PublicWhen []Condition
+	// Label is made from the gate's `title` and `icon`.
+	Label pages.Label
 }
 
 // Gate guards one site, or part of one.
 type Gate struct {
 	compiled
-	opts         Options
-	site         *web.Site
-	cache        *Cache
-	currentCache func() *Cache
-	addresses    func() *addresses
+	opts       Options
+	site       *web.Site
+	cache      *Cache
+	hooks      ServerHooks
+	conditions []condition
+	addresses  func() *addresses
 	// bit stands for the gate in [cachedCaller.authorizedAt]. From a cache's 65th
 	// gate on it is zero, and the gate applies its policy to every request.
 	bit uint64
+	// readsAddress says that some rule looks at the client's address.
+	readsAddress bool
+
+	warnedOfAddress, warnedOfSize atomic.Bool
 }
 
 // addresses is what is worked out from the gate's [Placement].
 type addresses struct {
-	origins     origins
-	metadataURL string
+	origins      origins
+	metadataURL  string
+	refusesBelow func(prefix string) bool
 }
 
 // New returns a gate, or says what is wrong with its options.
-func New(cache *Cache, opts Options, around ServerHooks) (*Gate, error) {
+func New(cache *Cache, opts Options, hooks ServerHooks) (*Gate, error) {
 	c, err := opts.compile()
 	if err != nil {
 		return nil, err
@@ -61,30 +78,35 @@ func New(cache *Cache, opts Options, around ServerHooks) (*Gate, error) {
 		return nil, fmt.Errorf("`%s` needs the global option `postern { issuer <url> }`", option)
 	}
 	if cache.hasAccounts() {
-		site.Directory.Reserve(opts.Allow.Users...)
-		site.Providers.NeedGroups(opts.Allow.Groups...)
+		site.NoteRules(opts.Allow, opts.Deny)
 		if opts.RequireMFA && c.resource != nil {
 			site.MFAResources = append(site.MFAResources, c.resource.canonical)
 		}
 	}
 	g := &Gate{
-		compiled:     c,
-		opts:         opts,
-		site:         site,
-		cache:        cache,
-		currentCache: around.Current,
-		bit:          1 << cache.gateCount,
+		compiled:   c,
+		opts:       opts,
+		site:       site,
+		cache:      cache,
+		hooks:      hooks,
+		conditions: compileConditions(hooks.PublicWhen),
+		bit:        1 << len(cache.gates),
 	}
-	cache.gateCount++
+	g.readsAddress = len(c.networks) > 0 || slices.ContainsFunc(hooks.PublicWhen, func(c Condition) bool { return c.ReadsAddress })
+	cache.gates = append(cache.gates, g)
 	g.addresses = sync.OnceValue(func() *addresses {
-		placement := around.Placement()
+		placement := hooks.Placement()
 		return &addresses{
-			origins:     newOrigins(site.CookiePrefix, placement.Origins, opts.Origins),
-			metadataURL: c.resource.metadataURL(placement.Misses),
+			origins:      newOrigins(site.CookiePrefix, placement.Origins, opts.Origins),
+			metadataURL:  c.resource.metadataURL(placement.Misses),
+			refusesBelow: placement.RefusesBelow,
 		}
 	})
 	return g, nil
 }
+
+// ReadsAddress reports whether some rule of the gate looks at the client's address.
+func (g *Gate) ReadsAddress() bool { return g.readsAddress }
 
 // Check prepares a request for the app and reports true, or answers it. Call
 // [Admission.End] when the request is done. After a refusal the admission's

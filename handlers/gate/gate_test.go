@@ -30,6 +30,8 @@ import (
 const (
 	appOrigin   = "https://app.example.test"
 	apiResource = appOrigin + "/api"
+	// forwardedMark is on a request whose RemoteAddr stands for an address that a trusted proxy forwarded.
+	forwardedMark = "X-Address-Is-Forwarded"
 )
 
 // observed is a real backend that counts its reads, and can fail them or be slow to return one.
@@ -90,11 +92,14 @@ func newFixture(t testing.TB, cacheSize int, opts Options) *fixture {
 	return f
 }
 
-func (f *fixture) newGate(cache *Cache, opts Options) *Gate {
+func (f *fixture) newGate(cache *Cache, opts Options, publicWhen ...Condition) *Gate {
 	f.t.Helper()
 	g, err := New(cache, opts, ServerHooks{
 		Placement: func() Placement { return Placement{Origins: []string{appOrigin}} },
 		Current:   func() *Cache { return cache },
+
+		AddressIsForwarded: func(r *http.Request) bool { return r.Header.Get(forwardedMark) != "" },
+		PublicWhen:         publicWhen,
 	})
 	storetest.Must(f.t, err)
 	return g

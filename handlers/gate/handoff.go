@@ -17,8 +17,10 @@ import (
 
 const (
 	handoffPath = "/login/gate"
-	codeParam   = "postern_code"
-	switchParam = "switch"
+	// ownParamPrefix begins the query parameters that are meant for the gate.
+	ownParamPrefix = "postern_"
+	codeParam      = ownParamPrefix + "code"
+	switchParam    = "switch"
 	// requestLifetime leaves time to sign in, or to leave the tab open over lunch.
 	requestLifetime = 24 * time.Hour
 	// The session decides how long a gate cookie works. Browsers keep a cookie 400 days at most.
@@ -40,6 +42,8 @@ type requestClaims struct {
 	// BrowserHash is the hash of the flow cookie's secret.
 	BrowserHash  string `json:"browser"`
 	SecondFactor bool   `json:"mfa,omitempty"`
+	// Label is the id of the app's title and icon.
+	Label string `json:"label,omitempty"`
 }
 
 var (
@@ -107,12 +111,23 @@ func (g *Gate) handoffURL(w http.ResponseWriter, req *request, flow flowCookie) 
 		URIHash:      secret.Hash(req.uri),
 		BrowserHash:  secret.Hash(flow.browserSecret),
 		SecondFactor: g.opts.RequireMFA,
+		Label:        g.hooks.Label.ID,
 	}, requestLifetime)
 	if err != nil {
 		return "", fmt.Errorf("signing the hand-off request: %w", err)
 	}
 	flow.write(w, req.origin)
 	return g.site.URL(handoffPath + "?request=" + signed + "&uri=" + base64.RawURLEncoding.EncodeToString([]byte(req.uri))), nil
+}
+
+// answerOwnParams answers a request whose query is meant for the gate, and reports whether it did.
+func (g *Gate) answerOwnParams(w http.ResponseWriter, req request) bool {
+	code, uri, found := cutCode(req.uri)
+	if !found || !g.cache.hasAccounts() {
+		return false
+	}
+	g.afterHandoff(w, req, nil, g.finishHandoff(w, req, code, uri))
+	return true
 }
 
 // withCode adds a code so that cutCode gives the URI back byte for byte.

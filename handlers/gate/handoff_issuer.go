@@ -47,7 +47,7 @@ func serveHandoff(site *web.Site, w http.ResponseWriter, r *http.Request) error 
 		return err
 	}
 
-	login := web.Login{Fresh: query.Has(switchParam)}
+	login := web.Login{Fresh: query.Has(switchParam), App: claims.Label}
 	query.Del(switchParam)
 	login.Return = web.AppendQuery(handoffPath, query)
 	if caller == nil || login.Fresh {

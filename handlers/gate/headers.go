@@ -4,18 +4,18 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
-
-	"github.com/postern-auth/postern/handlers/web"
 )
 
 const (
 	// AssertionHeader carries the signed copy of the identity headers.
-	AssertionHeader = "Postern-Assertion"
-	proofHeader     = "Dpop"
+	AssertionHeader          = "Postern-Assertion"
+	proofHeader              = "Dpop"
+	proxyAuthorizationHeader = "Proxy-Authorization"
 )
 
 type identityHeader struct {
@@ -38,22 +38,28 @@ var standardHeaders = []identityHeader{
 
 // reservedHeaders mean something to HTTP or to the gate, and cannot carry a field.
 var reservedHeaders = []string{
-	"Accept", "Authorization", "Connection", "Content-Length", "Cookie", "Host", "Keep-Alive", "Location", "Origin", "Proxy-Authorization",
-	"Set-Cookie", "Te", "Trailer", "Transfer-Encoding", "Upgrade", AssertionHeader, proofHeader,
+	"Accept", "Authorization", "Connection", "Content-Length", "Cookie", "Host", "Keep-Alive", "Location", "Origin",
+	"Set-Cookie", "Te", "Trailer", "Transfer-Encoding", "Upgrade", AssertionHeader, proofHeader, proxyAuthorizationHeader,
 }
 
 // headerPlan is the headers that a gate sends, and so never lets a client send.
 type headerPlan struct {
 	send []identityHeader
-	// owned names every header in send, and [AssertionHeader].
+	// owned names every standard header, every header in send, and [AssertionHeader].
 	owned []string
+	// tokenHeader is `token_header` in canonical form, or empty.
+	tokenHeader string
 }
 
-func planHeaders(extra map[string]string) (headerPlan, error) {
-	plan := headerPlan{send: slices.Clone(standardHeaders), owned: []string{AssertionHeader}}
+func planHeaders(o *Options) (plan headerPlan, err error) {
+	plan.owned = []string{AssertionHeader}
 	for _, standard := range standardHeaders {
 		plan.owned = append(plan.owned, standard.name)
 	}
+	if plan.send, err = chooseStandardHeaders(o.Send); err != nil {
+		return headerPlan{}, err
+	}
+	extra := o.Headers
 	for _, given := range slices.Sorted(maps.Keys(extra)) {
 		f, known := fieldNamed(extra[given])
 		if !known {
@@ -67,7 +73,42 @@ func planHeaders(extra map[string]string) (headerPlan, error) {
 		plan.send = append(plan.send, identityHeader{name, f})
 		plan.owned = append(plan.owned, name)
 	}
+	if o.TokenHeader != "" {
+		plan.tokenHeader = http.CanonicalHeaderKey(o.TokenHeader)
+		return plan, plan.checkTokenHeader()
+	}
 	return plan, nil
+}
+
+// chooseStandardHeaders applies `send`.
+func chooseStandardHeaders(fields []string) ([]identityHeader, error) {
+	for _, name := range fields {
+		if _, known := fieldNamed(name); !known {
+			return nil, fmt.Errorf("send: there is no field %q; there are: %s", name, strings.Join(fieldNames, ", "))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(standardHeaders), func(h identityHeader) bool {
+		return len(fields) > 0 && !slices.Contains(fields, fieldNames[h.field])
+	}), nil
+}
+
+// commonHeaders finds the names that browsers and proxies send for their own purposes.
+var commonHeaders = regexp.MustCompile(
+	`^((Accept|Content|If|Sec|X-Forwarded|X-Original|Postern)-.*|Cache-Control|Forwarded|Range|Referer|User-Agent|X-Real-Ip)$`)
+
+func (h *headerPlan) checkTokenHeader() error {
+	name := h.tokenHeader
+	switch {
+	case !httpguts.ValidHeaderFieldName(name):
+		return fmt.Errorf("token_header: %q is no header name; choose one like X-Postern-Token", name)
+	case strings.ContainsAny(name, "_."):
+		return fmt.Errorf("token_header: Caddy drops a header with _ or . in its name, as in %q; use hyphens", name)
+	case name == "Authorization" || name == proxyAuthorizationHeader:
+		return fmt.Errorf("token_header: `%s: Bearer <token>` works without this line", name)
+	case containsName(reservedHeaders, name) || h.owns(name) || commonHeaders.MatchString(name):
+		return fmt.Errorf("token_header: %s has another use; choose a name like X-Postern-Token", name)
+	}
+	return nil
 }
 
 // sameName matches every spelling that an app's framework might fold into one:
@@ -105,98 +146,3 @@ func containsName(names []string, name string) bool {
 }
 
 func (h *headerPlan) owns(name string) bool { return containsName(h.owned, name) }
-
-// clientHeaders is what a client's headers say to the gate.
-type clientHeaders struct {
-	// These are the values of Authorization, DPoP and Cookie.
-	authorization, proofs, cookies []string
-
-	// isWebSocket is also set for any other upgrade.
-	isWebSocket      bool
-	wantsEventStream bool
-}
-
-// scrub removes what a client must not send on, and reads what the gate needs,
-// in one loop over the headers.
-func (h *headerPlan) scrub(header http.Header) (sent clientHeaders) {
-	for name, values := range header {
-		switch name {
-		case "Authorization":
-			sent.authorization = values
-		case "Cookie":
-			sent.cookies = values
-		case proofHeader:
-			sent.proofs = values
-		case "Accept":
-			sent.wantsEventStream = len(values) > 0 && strings.Contains(values[0], "text/event-stream")
-		case "Connection":
-			h.scrubConnection(values)
-		case "Upgrade":
-			sent.isWebSocket = true
-			// Through an h2c tunnel a client could send the app requests that no gate sees.
-			if slices.ContainsFunc(values, func(v string) bool { return strings.Contains(strings.ToLower(v), "h2") }) {
-				delete(header, name)
-			}
-		default:
-			// Over HTTP/2 a WebSocket has no Upgrade header (RFC 8441 §5).
-			if name == "Sec-Websocket-Version" || name == ":protocol" {
-				sent.isWebSocket = true
-			}
-			if h.owns(name) {
-				delete(header, name)
-			}
-		}
-	}
-	return sent
-}
-
-// scrubConnection takes the identity headers' names out of Connection, since a
-// proxy drops the headers that it lists (RFC 9110 §7.6.1).
-func (h *headerPlan) scrubConnection(lines []string) {
-	ours := func(name string) bool { return h.owns(strings.TrimSpace(name)) }
-	for i, line := range lines {
-		if strings.Contains(line, ",") || ours(line) {
-			lines[i] = strings.Join(slices.DeleteFunc(strings.Split(line, ","), ours), ",")
-		}
-	}
-}
-
-// removeCredentials takes Postern's cookies and the gate's token off a request that passes.
-func (g *Gate) removeCredentials(req *request, a *Admission) {
-	if req.cookies != nil {
-		web.RemoveCookies(req.Header, func(name string) bool { return web.IsPosternCookie(name, g.site.CookiePrefix) })
-	}
-	if !req.token.isForGate() {
-		return
-	}
-	if g.opts.ForwardToken && a.caller != nil {
-		// Set again, since an outer gate may have removed them.
-		req.Header["Authorization"] = req.authorization
-		if req.proofs != nil {
-			req.Header[proofHeader] = req.proofs
-		}
-		return
-	}
-	delete(req.Header, "Authorization")
-	if req.proofs != nil {
-		delete(req.Header, proofHeader)
-	}
-}
-
-// setIdentityHeaders tells the app who the caller is.
-func (g *Gate) setIdentityHeaders(header http.Header, a *Admission) {
-	if a.caller == nil {
-		return
-	}
-	// Later handlers edit values in place, so each request needs its own.
-	values := a.headerValues[:0]
-	for _, h := range g.headers.send {
-		if value := a.caller.get(h.field); value != "" {
-			values = append(values, value)
-			header[h.name] = values[len(values)-1 : len(values) : len(values)]
-		}
-	}
-	if assertion := a.assertion(); assertion != "" {
-		header[AssertionHeader] = []string{assertion}
-	}
-}

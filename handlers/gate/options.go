@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/access/trust"
 	"github.com/postern-auth/postern/internal/directory/allow"
@@ -14,6 +15,10 @@ import (
 type Options struct {
 	// Who may pass. Default: every signed-in account, and no service.
 	Allow allow.Rules `json:"allow,omitzero"`
+	// Who may not pass, whatever allow says. Default: nobody.
+	Deny allow.Deny `json:"deny,omitzero"`
+	// Refuses every request from outside these ranges. Takes private_ranges. Default: any address.
+	RequireNetworks []string `json:"require_networks,omitempty"`
 	// Demands a credential that records a second factor.
 	RequireMFA bool `json:"require_mfa,omitempty"`
 	// Demands a token with all of these scopes.
@@ -32,6 +37,14 @@ type Options struct {
 	Public []string `json:"public,omitempty"`
 	// Lets CORS preflights through, without identity.
 	Preflight bool `json:"preflight,omitempty"`
+	// Accepts a personal token as the password of HTTP Basic.
+	Basic bool `json:"basic,omitempty"`
+	// One more header in which the gate's token may come. It never reaches the app.
+	TokenHeader string `json:"token_header,omitempty"`
+	// The fields whose standard headers are sent. Default: all.
+	Send []string `json:"send,omitempty"`
+	// The groups that the app is told of. A final * matches any ending. Default: all.
+	SendGroups []string `json:"send_groups,omitempty"`
 	// More headers to send, each with the name of its field.
 	Headers map[string]string `json:"headers,omitempty"`
 	// Sends Postern-Assertion, a short JWT that the app can check against the JWKS.
@@ -42,15 +55,24 @@ type Options struct {
 	SharedCache bool `json:"shared_cache,omitempty"`
 	// Where browsers may sign in, beside the origins that the site's address names.
 	Origins []string `json:"origins,omitempty"`
+	// The gated origins whose pages call this app. Default: none.
+	UsedBy []string `json:"used_by,omitempty"`
+	// The app's name, on its tile and on the sign-in and 403 pages. Default: its host name, on the tile alone.
+	Title string `json:"title,omitempty"`
+	// An image file of up to 64 KiB, shown beside the title.
+	Icon string `json:"icon,omitempty"`
 }
 
 // compiled is what is worked out from the options once.
 type compiled struct {
-	policy   access.Policy
-	public   publicPaths
-	headers  headerPlan
-	resource *resource
-	trusted  []*namespace
+	policy     access.Policy
+	public     pathPatterns
+	networks   networks
+	sentGroups *groupFilter
+	usedBy     usedBy
+	headers    headerPlan
+	resource   *resource
+	trusted    []*namespace
 }
 
 // Verify says what is wrong with the options, as far as they show it alone.
@@ -63,8 +85,14 @@ func (o *Options) compile() (c compiled, err error) {
 	if err := o.Allow.Normalize(); err != nil {
 		return c, err
 	}
+	if err := o.Deny.Normalize(); err != nil {
+		return c, err
+	}
 	if slices.Contains(o.Clients, "") {
 		return c, errors.New("clients: an id is empty")
+	}
+	if _, err := pages.NewLabel(o.Title, nil); err != nil {
+		return c, err
 	}
 	if err := checkOrigins(o.Origins); err != nil {
 		return c, err
@@ -73,6 +101,7 @@ func (o *Options) compile() (c compiled, err error) {
 		Clients:         o.Clients,
 		ExternalClients: o.ExternalClients,
 		Allow:           o.Allow,
+		Deny:            o.Deny,
 		RequireMFA:      o.RequireMFA,
 	}
 	if c.policy.Scopes, err = access.RequireScopes(o.RequireScopes, o.ScopeCovers); err != nil {
@@ -81,7 +110,16 @@ func (o *Options) compile() (c compiled, err error) {
 	if c.public, err = parsePublicPaths(o.Public); err != nil {
 		return c, err
 	}
-	if c.headers, err = planHeaders(o.Headers); err != nil {
+	if c.networks, err = parseNetworks(o.RequireNetworks); err != nil {
+		return c, err
+	}
+	if c.headers, err = planHeaders(o); err != nil {
+		return c, err
+	}
+	if c.sentGroups, err = parseGroupFilter(o.SendGroups); err != nil {
+		return c, err
+	}
+	if c.usedBy, err = parseUsedBy(o.UsedBy); err != nil {
 		return c, err
 	}
 	if c.resource, err = parseResource(o.Resource); err != nil {
@@ -127,6 +165,12 @@ func (o *Options) needsAccounts() string {
 		return "allow service"
 	case len(o.Allow.Orgs) > 0:
 		return "allow org"
+	case len(o.Deny.Orgs) > 0:
+		return "deny org"
+	case o.Basic:
+		return "basic"
+	case len(o.UsedBy) > 0:
+		return "used_by"
 	}
 	return ""
 }

@@ -3,6 +3,7 @@ package gate
 import (
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/postern-auth/postern/handlers/web"
@@ -83,6 +84,15 @@ func (o *origins) find(host string, secure bool) *origin {
 	return o.findLowerCase(strings.ToLower(host), secure)
 }
 
+// findURL is [origins.find] for an origin as a browser spells it, whose scheme must match.
+func (o *origins) findURL(text string) *origin {
+	scheme, host, _ := strings.Cut(text, "://")
+	if found := o.find(host, scheme == "https"); found != nil && found.url == text {
+		return found
+	}
+	return nil
+}
+
 func (o *origins) findLowerCase(host string, secure bool) *origin {
 	if !secure {
 		if found := o.plain[host]; found != nil {
@@ -90,4 +100,9 @@ func (o *origins) findLowerCase(host string, secure bool) *origin {
 		}
 	}
 	return o.secure[host]
+}
+
+// IsGatedOrigin reports whether some gate of the config signs browsers in at an origin.
+func (c *Cache) IsGatedOrigin(text string) bool {
+	return slices.ContainsFunc(c.gates, func(g *Gate) bool { return g.addresses().origins.findURL(text) != nil })
 }

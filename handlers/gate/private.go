@@ -121,7 +121,7 @@ func (w *PrivateWriter) Push(target string, opts *http.PushOptions) error {
 func (w *PrivateWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 // Private reports whether the response must stay out of shared caches.
-func (a *Admission) Private() bool { return a.neededCredential && !a.gate.opts.SharedCache }
+func (a *Admission) Private() bool { return a.notForEveryone && !a.gate.opts.SharedCache }
 
 // PrivateWriter returns a writer that marks the response as private.
 func (a *Admission) PrivateWriter(w http.ResponseWriter) *PrivateWriter {

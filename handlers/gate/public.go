@@ -3,83 +3,139 @@ package gate
 import (
 	"fmt"
 	"net/url"
-	"slices"
+	"path"
 	"strings"
-	"unicode"
-	"unicode/utf8"
-
-	"golang.org/x/text/unicode/norm"
 )
 
-// publicPath is an exact path or a prefix, in the escaped form.
-type publicPath struct {
-	path     string
-	isPrefix bool
+// pathPattern is a pattern of `public`, or of a `path` matcher in `public_when`.
+type pathPattern struct {
+	// text is as configured, and escaped is its literal part as a URL spells it.
+	text, escaped string
+	kind          patternKind
 }
 
-type publicPaths []publicPath
+type patternKind uint8
 
-func parsePublicPaths(patterns []string) (publicPaths, error) {
-	paths := make(publicPaths, len(patterns))
-	for i, pattern := range patterns {
-		path, isPrefix := strings.CutSuffix(pattern, "*")
-		if !validPublicPath(path, isPrefix) {
+const (
+	exactPath patternKind = iota
+	pathPrefix
+	// pathGlob is any other pattern of Caddy's, such as *.css.
+	pathGlob
+)
+
+type pathPatterns []pathPattern
+
+func newPathPattern(text string) pathPattern {
+	literal, isPrefix := strings.CutSuffix(text, "*")
+	p := pathPattern{text: text, escaped: (&url.URL{Path: literal}).EscapedPath()}
+	switch {
+	case !strings.HasPrefix(literal, "/") || strings.ContainsAny(literal, "*?[{%"):
+		p.kind = pathGlob
+	case isPrefix:
+		p.kind = pathPrefix
+	}
+	return p
+}
+
+func parsePublicPaths(texts []string) (pathPatterns, error) {
+	patterns := make(pathPatterns, len(texts))
+	for i, text := range texts {
+		literal, isPrefix := strings.CutSuffix(text, "*")
+		if !validPublicPath(literal, isPrefix) {
 			return nil, fmt.Errorf(
-				"public: %q must be an exact path like /health, or a prefix like /assets/*, with no query or %%-escapes", pattern)
+				"public: %q must be an exact path like /health, or a prefix like /assets/*, with no query or %%-escapes", text)
 		}
-		paths[i] = publicPath{path: (&url.URL{Path: path}).EscapedPath(), isPrefix: isPrefix}
+		patterns[i] = pathPattern{text: text, escaped: (&url.URL{Path: literal}).EscapedPath()}
+		if isPrefix {
+			patterns[i].kind = pathPrefix
+		}
 	}
-	return paths, nil
+	return patterns, nil
 }
 
-func validPublicPath(path string, isPrefix bool) bool {
-	if !strings.HasPrefix(path, "/") || strings.Contains(path, "*") {
+func validPublicPath(literal string, isPrefix bool) bool {
+	if !strings.HasPrefix(literal, "/") || strings.Contains(literal, "*") {
 		return false
 	}
-	if isPrefix && !strings.HasSuffix(path, "/") {
+	if isPrefix && !strings.HasSuffix(literal, "/") {
 		return false
 	}
-	return !ambiguousPath(path)
+	return !hasTwoReadings(literal)
 }
 
-func (p publicPath) match(escaped string) bool {
-	if p.isPrefix {
-		return strings.HasPrefix(escaped, p.path)
-	}
-	return escaped == p.path
-}
-
-// IsPublic reports whether a path needs no credential at this gate.
-func (g *Gate) IsPublic(path *url.URL) bool { return g.public.match(path) }
-
-// match compares the path as it goes to the app. So /%70ublic is not /public,
-// which it would not be to an app that routes before it decodes.
-func (p publicPaths) match(u *url.URL) bool {
-	if len(p) == 0 || u == nil || u.Opaque != "" {
-		return false
+// match reports whether a path is public. If a pattern lists the path and it is
+// not, the error says why. refusesBelow is [Placement.RefusesBelow], and may be nil.
+func (patterns pathPatterns) match(u *url.URL, refusesBelow func(prefix string) bool) (public bool, whyNot error) {
+	if len(patterns) == 0 || u == nil || u.Opaque != "" {
+		return false, nil
 	}
 	escaped := u.EscapedPath()
-	listed := slices.ContainsFunc(p, func(public publicPath) bool { return public.match(escaped) })
-	hidesSlash := strings.Contains(u.RawPath, "%2f") || strings.Contains(u.RawPath, "%2F")
-	return listed && !hidesSlash && !ambiguousPath(u.Path)
+	for _, p := range patterns {
+		if !p.lists(u.Path, escaped) {
+			continue
+		}
+		whyNot = p.checkSpelling(u, refusesBelow)
+		if whyNot == nil {
+			return true, nil
+		}
+		whyNot = fmt.Errorf("%s is public, but %w", p.text, whyNot)
+	}
+	return false, whyNot
 }
 
-// ambiguousPath reports whether an app might read a decoded path as a different path.
-func ambiguousPath(path string) bool {
-	if !utf8.ValidString(path) || strings.ContainsFunc(path, unicode.IsControl) {
-		return true
+// lists compares the path as it goes to the app. So /%70ublic is not /public,
+// which it would not be to an app that routes before it decodes. Case counts.
+func (p pathPattern) lists(decoded, escaped string) bool {
+	switch p.kind {
+	case exactPath:
+		return escaped == p.escaped
+	case pathPrefix:
+		return strings.HasPrefix(escaped, p.escaped)
 	}
-	// Some servers turn look-alikes such as U+FF0E into the ASCII character.
-	folded := norm.NFKC.String(path)
-	gainsSlash := strings.Count(folded, "/") != strings.Count(path, "/")
-	if gainsSlash || strings.ContainsAny(folded, `\%;?#`) || strings.Contains(folded, "//") {
-		return true
-	}
-	for segment := range strings.SplitSeq(folded, "/") {
-		// Dot segments, also as Windows reads them, which drops trailing dots and spaces.
-		if segment != "" && strings.Trim(segment, ". ") == "" {
-			return true
+	return matchesGlob(p.text, decoded)
+}
+
+// matchesGlob follows Caddy's `path` matcher, where a lone * at either end matches slashes too.
+func matchesGlob(pattern, decoded string) bool {
+	rest, openStart := strings.CutPrefix(pattern, "*")
+	literal, openEnd := strings.CutSuffix(rest, "*")
+	if openStart && !strings.Contains(literal, "*") {
+		if openEnd {
+			return strings.Contains(decoded, literal)
 		}
+		return strings.HasSuffix(decoded, literal)
 	}
-	return false
+	matches, _ := path.Match(pattern, decoded)
+	return matches
+}
+
+// checkSpelling says why an app might take a listed path for one that is not listed.
+func (p pathPattern) checkSpelling(u *url.URL, refusesBelow func(prefix string) bool) error {
+	if isPlain(u) {
+		return nil
+	}
+	if p.kind != pathPrefix {
+		return errTwoReadings
+	}
+	if refusesBelow != nil && refusesBelow(strings.TrimSuffix(p.text, "*")) {
+		return errGuardedBelow
+	}
+	// The segments that the pattern spells out must be plain, and the rest need only stay below them.
+	slashes := strings.Count(p.text, "/")
+	if !strings.HasSuffix(p.text, "/*") {
+		slashes++
+	}
+	if !isPlain(&url.URL{Path: cutAfterSlashes(u.Path, slashes), RawPath: cutAfterSlashes(u.RawPath, slashes)}) {
+		return errTwoReadings
+	}
+	if mayClimb(u.Path) {
+		return errMayClimb
+	}
+	return nil
+}
+
+// cutAfterSlashes returns a path up to and with its nth slash, or all of it.
+func cutAfterSlashes(whole string, n int) string {
+	segments := strings.SplitAfterN(whole, "/", n+1)
+	return strings.Join(segments[:min(n, len(segments))], "")
 }

@@ -1,16 +1,14 @@
 package gate
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
-	"strings"
 	"time"
 
-	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/access/trust"
-	"github.com/postern-auth/postern/internal/oauth/dpop"
 )
 
 // The error codes of RFC 6750 §3.1 and RFC 9449 §7.1, which also go into the challenge.
@@ -28,7 +26,7 @@ var (
 	errNoCredential  = web.Refuse(http.StatusUnauthorized, codeUnauthenticated, "Sign in first.")
 	errBadToken      = web.Refuse(http.StatusUnauthorized, codeInvalidToken, "The token is not accepted here.")
 	errBadProof      = web.Refuse(http.StatusUnauthorized, codeInvalidProof, "The DPoP proof is missing, spent or not valid for this request.")
-	errSeveralTokens = web.Refuse(http.StatusBadRequest, codeInvalidRequest, "Send one Authorization header.")
+	errSeveralTokens = web.Refuse(http.StatusBadRequest, codeInvalidRequest, "Send one token, in one header.")
 
 	errUnknownIssuer = errBadToken.Because(errors.New("it is not from Postern or an issuer that `trust` names"))
 	errWrongScheme   = errBadToken.Because(errors.New("a token that is bound to a key needs the DPoP scheme, and any other Bearer"))
@@ -36,9 +34,6 @@ var (
 	errTwoCallers    = errBadToken.Because(errors.New(
 		"one gate took the token and another the cookie, which is someone else's; give each gate on the request the same `trust` block"))
 
-	errNotAllowed        = web.Refuse(http.StatusForbidden, "", "This account may not open this app.").Because(access.ErrNotAllowed)
-	errInsufficientScope = web.Refuse(http.StatusForbidden, codeInsufficientScope, "The credential lacks a scope that this app requires.")
-	errNoSecondFactor    = web.Refuse(http.StatusForbidden, "second_factor_required", "This app requires a sign-in with a second factor.")
 	errCrossOriginSocket = web.Refuse(http.StatusForbidden, "", "A WebSocket from another origin needs a token, not a cookie.")
 
 	errCookieConflict = web.Refuse(http.StatusBadRequest, "cookie_conflict", "The browser sent sign-in cookies of more than one account.")
@@ -66,8 +61,8 @@ func (g *Gate) refuse(w http.ResponseWriter, req request, caller *cachedCaller, 
 
 	switch {
 	case handoffHelps && canHandOff:
-		if e.Cause != nil { // a cookie that no longer works
-			g.site.LogRefusal(req.Request, e)
+		if cause := cmp.Or(req.whyNotPublic, e.Cause); cause != nil { // or a cookie that no longer works
+			g.site.LogRefusal(req.Request, e.Because(cause))
 		}
 		err := g.startHandoff(w, req)
 		g.afterHandoff(w, req, caller, err)
@@ -95,6 +90,9 @@ func (g *Gate) explainNoCredential(req *request, err error) error {
 	case req.forwardedErr != nil:
 		return errNoCredential.Because(req.forwardedErr)
 	}
+	if cause := cmp.Or(req.whyNotPublic, g.explainBasic(req)); cause != nil {
+		return errNoCredential.Because(cause)
+	}
 	return err
 }
 
@@ -112,7 +110,7 @@ func (g *Gate) writeRefusal(w http.ResponseWriter, req request, caller *cachedCa
 	g.site.WriteError(w, req.Request, func(w http.ResponseWriter, r *http.Request, e *web.Error) {
 		g.cache.counters.decisions[outcomeOf(e.Status)].Add(1)
 		w.Header().Set("Cache-Control", "no-store")
-		g.setChallenge(w.Header(), &req, e)
+		g.setChallenges(w.Header(), &req, e)
 		if !web.WantsPage(r) {
 			web.FailPlainly(w, r, e)
 			return
@@ -125,67 +123,4 @@ func (g *Gate) writeRefusal(w http.ResponseWriter, req request, caller *cachedCa
 		}
 		g.showProblem(w, &req, e)
 	}, err)
-}
-
-// setChallenge sets WWW-Authenticate (RFC 6750 §3, RFC 9449 §7.1, RFC 9728 §5.1).
-func (g *Gate) setChallenge(header http.Header, req *request, e *web.Error) {
-	needsChallenge := e.Status == http.StatusUnauthorized || e.Code == codeInsufficientScope || e.Code == codeInvalidRequest
-	if !needsChallenge {
-		return
-	}
-	challenge := `Bearer realm="postern"`
-	if req.token.dpopScheme {
-		challenge = `DPoP algs="` + strings.Join(dpop.Algorithms, " ") + `"`
-	}
-	switch e.Code {
-	case codeInvalidRequest, codeInvalidToken, codeInvalidProof, codeInsufficientScope:
-		challenge += `, error="` + e.Code + `"`
-	}
-	// No value can have a quote or a backslash: scopes and resources are checked at load.
-	if scopes := g.advertisedScopes(); len(scopes) > 0 {
-		challenge += `, scope="` + strings.Join(scopes, " ") + `"`
-	}
-	if g.resource != nil {
-		challenge += `, resource_metadata="` + g.addresses().metadataURL + `"`
-		header.Add("Access-Control-Expose-Headers", "WWW-Authenticate")
-	}
-	header.Set("WWW-Authenticate", challenge)
-}
-
-type deniedPage struct {
-	Username, Email, RequestID string
-	// Reason is the refusal's code.
-	Reason        string
-	Switch, Retry string
-}
-
-// showDenied says who is signed in, and offers another account.
-func (g *Gate) showDenied(w http.ResponseWriter, req *request, caller *cachedCaller, e *web.Error) error {
-	retry, err := g.handoffURL(w, req, readFlowCookie(req))
-	if err != nil {
-		return err
-	}
-	return g.site.Pages.Render(w, req.Request, e.Status, "gate_denied", deniedPage{
-		Username:  caller.get(fieldUsername),
-		Email:     caller.get(fieldEmail),
-		RequestID: e.RequestID,
-		Reason:    e.Name(),
-		Switch:    retry + "&" + switchParam + "=1",
-		Retry:     retry,
-	})
-}
-
-func (g *Gate) showProblem(w http.ResponseWriter, req *request, e *web.Error) {
-	problem := pages.Problem{
-		Status:    e.Status,
-		Code:      e.Name(),
-		Fallback:  web.Refuse(e.Status, "", "").Name(),
-		Detail:    e.Message,
-		RequestID: e.RequestID,
-	}
-	if req.origin != nil && g.cache.hasAccounts() {
-		_, uri, _ := cutCode(req.uri)
-		problem.Retry = req.origin.url + uri
-	}
-	g.site.Pages.Problem(w, req.Request, problem)
 }

@@ -21,10 +21,16 @@ type request struct {
 	origin *origin
 	// forwardedErr says why a subrequest's headers do not tell what the client asked for.
 	forwardedErr error
+	// addressErr says why a subrequest does not tell the client's address.
+	addressErr error
+	// whyNotPublic is set for a refused request that looks public.
+	whyNotPublic error
 	now          time.Time
 
 	clientHeaders
-	token presentedToken
+	// authorizationIsInherited says that an outer gate took Authorization for its own.
+	authorizationIsInherited bool
+	token                    presentedToken
 }
 
 // isPreflight reports whether the request is a CORS preflight. Browsers send none with a body.

@@ -101,7 +101,7 @@ func (w *watch) recheck() error {
 func (w *watch) refreshCaller() error {
 	cache := w.cache
 	if !w.caller.isForeign() {
-		cache = w.admission.gate.currentCache()
+		cache = w.admission.gate.hooks.Current()
 		if cache == nil || !cache.hasAccounts() {
 			return errNoAccounts
 		}

@@ -15,7 +15,7 @@ import (
 
 func (f *fixture) ban() { f.model.Change("u1", func(a *directory.Account) { a.Banned = true }) }
 
-func (f *fixture) reloadTo(cache *Cache) { f.currentCache = func() *Cache { return cache } }
+func (f *fixture) reloadTo(cache *Cache) { f.hooks.Current = func() *Cache { return cache } }
 
 func TestWhatEndsAnOpenRequest(t *testing.T) {
 	for _, c := range []struct {

@@ -13,8 +13,8 @@ import (
 	"strings"
 )
 
-// maxLogoSize is small, since the logo is part of every page.
-const maxLogoSize = 64 << 10
+// MaxImageSize is small, since a logo or icon is part of each page that shows it.
+const MaxImageSize = 64 << 10
 
 // Brand is how an operator marks the pages as theirs.
 type Brand struct {
@@ -54,21 +54,21 @@ func relativeLuminance(color string) float64 {
 	return luminance
 }
 
-// logoURL embeds the logo, so that it loads on any origin and from no other host.
-func (b Brand) logoURL() (template.URL, error) {
-	if len(b.Logo) == 0 {
+// imageURL embeds an image, so that it loads on any origin and from no other host.
+func imageURL(content []byte) (template.URL, error) {
+	if len(content) == 0 {
 		return "", nil
 	}
-	if len(b.Logo) > maxLogoSize {
-		return "", fmt.Errorf("logo: the file is larger than %d KiB", maxLogoSize>>10)
+	if len(content) > MaxImageSize {
+		return "", fmt.Errorf("the file is larger than %d KiB", MaxImageSize>>10)
 	}
-	mediaType := http.DetectContentType(b.Logo)
+	mediaType := http.DetectContentType(content)
 	if !strings.HasPrefix(mediaType, "image/") {
-		if !bytes.Contains(b.Logo, []byte("<svg")) {
-			return "", errors.New("logo: the file is not a PNG, JPEG, GIF, WebP or SVG image")
+		if !bytes.Contains(content, []byte("<svg")) {
+			return "", errors.New("the file is not a PNG, JPEG, GIF, WebP or SVG image")
 		}
 		mediaType = "image/svg+xml" // DetectContentType does not know it
 	}
-	dataURL := "data:" + mediaType + ";base64," + base64.StdEncoding.EncodeToString(b.Logo)
+	dataURL := "data:" + mediaType + ";base64," + base64.StdEncoding.EncodeToString(content)
 	return template.URL(dataURL), nil //nolint:gosec // an image, in an img element
 }

@@ -53,9 +53,9 @@ func New(brand Brand) (*Renderer, error) {
 	if err != nil {
 		return nil, err
 	}
-	logo, err := brand.logoURL()
+	logo, err := imageURL(brand.Logo)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("logo: %w", err)
 	}
 	style := strings.Join(styles, "") + accent
 	return &Renderer{

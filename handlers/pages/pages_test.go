@@ -95,7 +95,7 @@ func TestBrand(t *testing.T) {
 			t.Errorf("the page lacks %s", want)
 		}
 	}
-	for _, bad := range []Brand{{Color: "red;}"}, {Logo: []byte("plain text")}, {Logo: make([]byte, maxLogoSize+1)}} {
+	for _, bad := range []Brand{{Color: "red;}"}, {Logo: []byte("plain text")}, {Logo: make([]byte, MaxImageSize+1)}} {
 		if _, err := New(bad); err == nil {
 			t.Errorf("%.40v was accepted", bad)
 		}
@@ -103,7 +103,7 @@ func TestBrand(t *testing.T) {
 }
 
 func TestALogoKeepsItsImageType(t *testing.T) {
-	if url, err := (Brand{Logo: []byte("GIF89a")}).logoURL(); err != nil || !strings.HasPrefix(string(url), "data:image/gif;base64,") {
+	if url, err := imageURL([]byte("GIF89a")); err != nil || !strings.HasPrefix(string(url), "data:image/gif;base64,") {
 		t.Errorf("got %q, %v", url, err)
 	}
 }

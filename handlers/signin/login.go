@@ -4,12 +4,14 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/signin/provider"
 )
 
 type loginPage struct {
+	App         pages.Label
 	Error, Hint string
 	// Current is who is signed in already.
 	Current   string
@@ -27,7 +29,7 @@ func (h handler) serveLogin(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	page := loginPage{Error: query.Get("error"), Hint: login.Hint}
+	page := loginPage{App: h.Labels[login.App], Error: query.Get("error"), Hint: login.Hint}
 	if caller != nil {
 		if !login.Fresh && !query.Has("error") {
 			return h.skipLogin(w, r, caller, login)

@@ -30,6 +30,8 @@ type Login struct {
 	// Organization is a slug.
 	Organization string `json:"org,omitempty"`
 	Locales      string `json:"locales,omitempty"`
+	// App is the id of the label that the sign-in page shows.
+	App string `json:"app,omitempty"`
 }
 
 // ReadLogin reads what [Login.At] wrote. It takes "next" for "return" too.
@@ -42,6 +44,7 @@ func ReadLogin(query url.Values) Login {
 		Hint:         read("login_hint"),
 		Organization: read("org"),
 		Locales:      read("ui_locales"),
+		App:          read("app"),
 	}
 }
 
@@ -59,6 +62,7 @@ func (l Login) At(path string) string {
 	set("login_hint", l.Hint, true)
 	set("org", l.Organization, true)
 	set("ui_locales", l.Locales, true)
+	set("app", l.App, true)
 	return AppendQuery(path, query)
 }
 

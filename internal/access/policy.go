@@ -27,6 +27,7 @@ type Policy struct {
 	Resource string
 
 	Allow      allow.Rules
+	Deny       allow.Deny
 	Scopes     RequiredScopes
 	RequireMFA bool
 }

@@ -2,6 +2,7 @@
 package webtest
 
 import (
+	"net"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
@@ -21,10 +22,14 @@ import (
 type host struct{}
 
 func (host) RequestID(*http.Request) string     { return "request-id" }
-func (host) ClientAddress(*http.Request) string { return "192.0.2.1" }
 func (host) ViaTrustedProxy(*http.Request) bool { return true }
 func (host) OriginalURI(r *http.Request) string { return r.RequestURI }
 func (host) KeepOutOfLog(*http.Request)         {}
+
+func (host) ClientAddress(r *http.Request) string {
+	address, _, _ := net.SplitHostPort(r.RemoteAddr)
+	return address
+}
 
 // NewSite returns the site of a model.
 func NewSite(t testing.TB, model *core.Core) *web.Site {

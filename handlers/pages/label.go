@@ -1,0 +1,36 @@
+package pages
+
+import (
+	"fmt"
+	"html/template"
+	"unicode/utf8"
+
+	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/text"
+)
+
+const maxTitleLength = 80
+
+// Label is how pages name an app. Any part may be empty.
+type Label struct {
+	// ID stands for the title and icon in a URL. It is the same on every node.
+	ID    string
+	Title string
+	Icon  template.URL
+}
+
+// NewLabel makes a label of a title and an image file's content.
+func NewLabel(title string, icon []byte) (Label, error) {
+	if title == "" && len(icon) == 0 {
+		return Label{}, nil
+	}
+	if utf8.RuneCountInString(title) > maxTitleLength || text.Clean(title) != title {
+		return Label{}, fmt.Errorf("title: it must be one line of up to %d characters", maxTitleLength)
+	}
+	image, err := imageURL(icon)
+	if err != nil {
+		return Label{}, fmt.Errorf("icon: %w", err)
+	}
+	const idLength = 12
+	return Label{ID: secret.Hash(title + "\n" + string(icon))[:idLength], Title: title, Icon: image}, nil
+}
