@@ -5,10 +5,8 @@ package bench_test
 import (
 	"flag"
 	"fmt"
-	"math"
 	"net/http"
 	"runtime"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,6 +20,7 @@ var (
 	stores   = flag.String("stores", "file,redis", "stores to measure")
 	kinds    = flag.String("kinds", "access,personal,cookie,foreign", "credentials to measure")
 	backends = flag.String("backends", "proxy,respond", "what stands behind the gate")
+	gates    = flag.String("gates", "default,send,rules", "sets of options to measure; all but the first only with the first store")
 	count    = flag.Int("credentials", 1000, "credentials of each kind")
 	many     = flag.Int("many", 100_000, "credentials of the large case; 0 leaves it out")
 	manyKind = flag.String("many-kind", "personal", "credential of the large case")
@@ -38,31 +37,51 @@ func list(text string) []string {
 	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' })
 }
 
-// rig is one Caddy with four sites that differ only in their gate and backend.
+// gateOptions is what each of -gates adds to the gate's block.
+var gateOptions = map[string]string{
+	"default": "",
+	"send":    "send username email groups",
+	"rules":   "deny role suspended\ndeny user guest\nrequire network private_ranges",
+}
+
+// site names one of a rig's sites. gate is empty for a site without one.
+type site struct{ gate, backend string }
+
+// rig is one Caddy with sites that differ only in their gate and backend.
 // Each has a port of its own, so that none waits behind another's host matcher.
 type rig struct {
 	*h.Server
-	b            *testing.B
-	store        string
-	gated, plain map[string]string
-	foreign      *foreignIssuer
-	accounts     int
+	b        *testing.B
+	store    string
+	urls     map[site]string
+	foreign  *foreignIssuer
+	accounts int
+	prepared map[credentialSet]preparedSet
 	// baseline, if set, is the rig whose gated sites stand in for the plain ones.
 	baseline *rig
 }
 
 // newRig runs the binary that `make build` made, unless it is given another.
 func newRig(b *testing.B, store, binary string) *rig {
-	r := &rig{b: b, store: store, gated: map[string]string{}, plain: map[string]string{}, foreign: startForeignIssuer(b)}
+	r := &rig{b: b, store: store, urls: map[site]string{}, prepared: map[credentialSet]preparedSet{}, foreign: startForeignIssuer(b)}
 	upstream := h.Start(b, h.Config{Whole: ":%PORT% {\nrespond ok\n}"})
 	config := h.Config{Binary: binary, Postern: "rate_limit off" + h.PublicClient(clientID)}
 	if store == "redis" {
 		config.Store = h.RedisStore(h.StartRedis(b).URL())
 	}
-	gate := "postern_gate {\nallow role reader foreign:reader\nclients " + clientID + "\n" + r.foreign.config() + "\n}\n"
+	common := "allow role reader foreign:reader\nclients " + clientID + "\n" + r.foreign.config()
+	gateLines := map[string]string{"": ""}
+	for name, options := range gateOptions {
+		if binary == "" || name == "default" { // another binary may not know the options
+			gateLines[name] = "postern_gate {\n" + common + "\n" + options + "\n}\n"
+		}
+	}
 	for backend, directive := range map[string]string{"respond": "respond ok", "proxy": "reverse_proxy " + h.Loopback(upstream.Port)} {
-		r.gated[backend], r.plain[backend] = "http://"+h.Loopback(h.FreePort(b)), "http://"+h.Loopback(h.FreePort(b))
-		config.Sites += fmt.Sprintf("%s {\n%s%s\n}\n%s {\n%[3]s\n}\n", r.gated[backend], gate, directive, r.plain[backend])
+		for gate, lines := range gateLines {
+			url := "http://" + h.Loopback(h.FreePort(b))
+			r.urls[site{gate, backend}] = url
+			config.Sites += fmt.Sprintf("%s {\n%s%s\n}\n", url, lines, directive)
+		}
 	}
 	r.Server = h.Start(b, config)
 	return r
@@ -71,24 +90,23 @@ func newRig(b *testing.B, store, binary string) *rig {
 // BenchmarkGate prints a table, and takes its own time: run it with -benchtime 1x.
 func BenchmarkGate(b *testing.B) {
 	fmt.Printf("\n%d cores; wrk with %d connections; %d interleaved pairs of %s runs a row\n\n", runtime.NumCPU(), connections, *rounds, *duration)
-	base := "no gate/s"
-	if *against != "" {
-		base = "other/s"
-	}
-	fmt.Printf(rowFormat, "store", "credentials", "backend", "ratio", "middle half", base, "gate/s", "CPU added")
+	fmt.Printf(rowFormat, "store", "gate", "credentials", "backend", "against", "ratio", "middle half", "base/s", "gate/s", "CPU added")
 	for i, store := range list(*stores) {
 		r := newRig(b, store, "")
 		if *against != "" {
 			r.baseline = newRig(b, store, *against)
 		}
-		for _, kind := range list(*kinds) {
-			// Another issuer's token never meets the store.
-			if kind != "foreign" || i == 0 {
-				r.measure(kind, *count)
+		for k, gate := range list(*gates) {
+			for _, kind := range list(*kinds) {
+				// Neither another issuer's token nor an option meets the store.
+				dependsOnStore := kind != "foreign" && k == 0
+				if dependsOnStore || i == 0 {
+					r.measure(gate, kind, *count)
+				}
 			}
 		}
 		if *many > 0 {
-			r.measure(*manyKind, *many)
+			r.measure("default", *manyKind, *many)
 		}
 		r.Stop()
 		if r.baseline != nil {
@@ -97,29 +115,28 @@ func BenchmarkGate(b *testing.B) {
 	}
 	if *peerURL != "" {
 		base, gated := target{*peerBase, *peerHeaders, *peerPID}, target{*peerURL, *peerHeaders, *peerPID}
-		compare(b, base, gated).print("peer", "its own", "its own")
+		compare(b, base, gated).print(row{store: "peer", gate: "its own", credentials: "its own", backend: "its own", against: "no gate"})
 	}
 }
 
-func (r *rig) measure(kind string, n int) {
-	var gated, base target
+func (r *rig) measure(gate, kind string, n int) {
 	var remark string
-	for i, backend := range list(*backends) {
-		if i == 0 || kind == "cookie" { // a cookie is for one origin
-			gated, remark = r.prepare(kind, n, backend)
-			if r.baseline != nil {
-				base, _ = r.baseline.prepare(kind, n, backend)
-			}
+	for _, backend := range list(*backends) {
+		var gated target
+		gated, remark = r.prepare(kind, n, site{gate, backend})
+		base := target{r.urls[site{backend: backend}], gated.headers, r.PID()}
+		label := row{store: r.store, gate: gate, credentials: fmt.Sprintf("%d %s", n, kind), backend: backend, against: "no gate"}
+		switch {
+		case gate == "rules": // so that the rules' own cost shows
+			base, _ = r.prepare(kind, n, site{"default", backend})
+			label.against = "default"
+		case r.baseline != nil:
+			base, _ = r.baseline.prepare(kind, n, site{"default", backend})
+			label.against = "other"
 		}
-		gated.url = r.gated[backend]
-		if r.baseline != nil {
-			base.url = r.baseline.gated[backend]
-		} else {
-			base = target{r.plain[backend], gated.headers, r.PID()}
-		}
-		compare(r.b, base, gated).print(r.store, fmt.Sprintf("%d %s", n, kind), backend)
+		compare(r.b, base, gated).print(label)
 		if *profile != "" {
-			r.profile(gated, fmt.Sprintf("%s-%s-%d-%s-%s.pprof", *profile, r.store, n, kind, backend))
+			r.profile(gated, fmt.Sprintf("%s-%s-%s-%d-%s-%s.pprof", *profile, r.store, gate, n, kind, backend))
 		}
 	}
 	if n > *count {
@@ -127,10 +144,31 @@ func (r *rig) measure(kind string, n int) {
 	}
 }
 
+// credentialSet names the credentials that several rows share.
+type credentialSet struct {
+	kind string
+	n    int
+	// url is set for cookies, which are for one origin.
+	url string
+}
+
+type preparedSet struct{ file, remark string }
+
 // prepare makes credentials for a gated site, and shows them to its gate.
-func (r *rig) prepare(kind string, n int, backend string) (gated target, remark string) {
-	headers := r.credentials(kind, n, r.gated[backend])
-	return target{r.gated[backend], writeLines(r.b, headers), r.PID()}, r.warm(r.gated[backend], headers)
+func (r *rig) prepare(kind string, n int, at site) (gated target, remark string) {
+	url := r.urls[at]
+	if url == "" {
+		r.b.Fatalf("there is no gate %q in front of a backend %q", at.gate, at.backend)
+	}
+	set := credentialSet{kind: kind, n: n}
+	if kind == "cookie" {
+		set.url = url
+	}
+	if _, made := r.prepared[set]; !made {
+		headers := r.credentials(kind, n, url)
+		r.prepared[set] = preparedSet{file: writeLines(r.b, headers), remark: r.warm(url, headers)}
+	}
+	return target{url, r.prepared[set].file, r.PID()}, r.prepared[set].remark
 }
 
 // warm shows the gate every credential once, and says what that cost.
@@ -160,45 +198,4 @@ func (r *rig) debug(path string) *h.Response {
 func (r *rig) heap() int64 {
 	r.debug("pprof/heap?gc=1")
 	return h.Decode[struct{ Memstats struct{ HeapAlloc int64 } }](r.debug("vars")).Memstats.HeapAlloc
-}
-
-const rowFormat = "%-6s %-16s %-8s %-13s %-12s %10s %8s %10s\n"
-
-// comparison holds the runs of one row, in pairs.
-type comparison struct{ plain, gated []result }
-
-// compare swaps the order in every pair, so that a drift favours neither side.
-func compare(b *testing.B, plain, gated target) (c comparison) {
-	for round := range *rounds {
-		if round%2 == 0 {
-			c.plain = append(c.plain, plain.load(b, *duration))
-		}
-		c.gated = append(c.gated, gated.load(b, *duration))
-		if round%2 == 1 {
-			c.plain = append(c.plain, plain.load(b, *duration))
-		}
-	}
-	return c
-}
-
-// print gives the geometric mean of the pairs' ratios, with two standard errors.
-func (c comparison) print(store, credentials, backend string) {
-	var logs []float64
-	var mean, squares float64
-	n := float64(len(c.plain))
-	for i, plain := range c.plain {
-		logs = append(logs, math.Log(c.gated[i].rate()/plain.rate()))
-		mean += logs[i] / n
-	}
-	for _, value := range logs {
-		squares += (value - mean) * (value - mean)
-	}
-	slices.Sort(logs)
-	ratio := fmt.Sprintf("%.2f ± %.2f", math.Exp(mean), 2*math.Exp(mean)*math.Sqrt(squares/(n-1)/n))
-	middle := fmt.Sprintf("%.2f-%.2f", math.Exp(logs[len(logs)/4]), math.Exp(logs[3*len(logs)/4]))
-	plain, gated, cpu := sum(c.plain), sum(c.gated), "unknown"
-	if plain.cpu > 0 {
-		cpu = fmt.Sprintf("%.1f µs", gated.cpuMicros()-plain.cpuMicros())
-	}
-	fmt.Printf(rowFormat, store, credentials, backend, ratio, middle, fmt.Sprintf("%.0f", plain.rate()), fmt.Sprintf("%.0f", gated.rate()), cpu)
 }
