@@ -26,8 +26,8 @@ type Admission struct {
 	cookies       []string
 	authorization string
 	extras        *extras
-	proofChecked  bool
 
+	proofChecked     bool
 	wantsEventStream bool
 	// notForEveryone says that some other client would have been refused.
 	notForEveryone bool
@@ -35,7 +35,34 @@ type Admission struct {
 	// These are room for the response's writer and the identity headers' values,
 	// which would otherwise be allocations of their own.
 	privateWriter PrivateWriter
-	headerValues  [sentFieldCount]string
+	headerValues  []string
+}
+
+// fewHeaders is room for `send username email groups`.
+const fewHeaders = 3
+
+// newAdmission allocates the admission and its headerValues as one. The garbage
+// collector's work grows with the size, so a gate that sends few headers takes less.
+func (g *Gate) newAdmission(parent context.Context) *Admission {
+	var a *Admission
+	if len(g.headers.send) <= fewHeaders {
+		room := new(struct {
+			Admission
+			values [fewHeaders]string
+		})
+		a = &room.Admission
+		a.headerValues = room.values[:0]
+	} else {
+		room := new(struct {
+			Admission
+			values [sentFieldCount]string
+		})
+		a = &room.Admission
+		a.headerValues = room.values[:0]
+	}
+	a.gate = g
+	a.parent = parent
+	return a
 }
 
 // extras are kept apart, so that most requests need no room for them.
@@ -162,7 +189,9 @@ func (a *Admission) End() {
 	if a.watch.CompareAndSwap(nil, neverWatched) {
 		return
 	}
-	a.watch.Load().stop()
+	if w := a.watch.Load(); w != neverWatched {
+		w.stop()
+	}
 }
 
 // currentContext returns the watch's context once there is a watch, and else the parent.

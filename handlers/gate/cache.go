@@ -22,9 +22,10 @@ type Cache struct {
 	site    *web.Site
 	entries *table
 	// gates are added while the config loads.
-	gates    []*Gate
-	loading  singleflight.Group
-	counters counters
+	gates      []*Gate
+	loading    singleflight.Group
+	newWatches newWatches
+	counters   counters
 }
 
 // NewCache returns an empty cache for up to size credentials; zero means

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/postern-auth/postern/internal/oauth/grant"
 )
 
@@ -45,7 +47,7 @@ func fuzz(f *testing.F, pieces []string, verify property) {
 
 var pathPieces = []string{
 	"/", "/", ".", "..", "%2e", "%2E%2e", "%2f", "%5c", `\`, "%252e", "%252f", ";", ";x", "%00", "%09", "%20", "#", "%3f",
-	"admin", "x", "%ef%bc%8e", "%ef%bc%8f", "%c0%ae",
+	"admin", "x", "%ef%bc%8e", "%ef%bc%8f", "%c0%ae", "%25", "2e", "%ff", "%e2%80%a5", "%ef%bc%85", "%2509", "%253b", "+",
 }
 
 // readings are the ways in which servers turn a raw path into a route.
@@ -56,7 +58,15 @@ var readings = []func(string) string{
 		}
 		return p
 	},
-	strings.NewReplacer(`\`, "/", "\t", "", " ", "", "．", ".", "／", "/", "\xc0\xae", ".").Replace,
+	func(p string) string {
+		if decoded, err := url.QueryUnescape(p); err == nil {
+			return decoded
+		}
+		return p
+	},
+	strings.NewReplacer(`\`, "/", "\t", "", " ", "", "\xc0\xae", ".").Replace,
+	norm.NFKC.String,
+	func(p string) string { return strings.ToValidUTF8(p, "") },
 	func(p string) string { return pathParameters.ReplaceAllString(p, "") },
 	func(p string) string { return pathEnd.ReplaceAllString(p, "") },
 }
@@ -69,9 +79,11 @@ var (
 func publicStaysPublic(t *testing.T, rest string) {
 	public, _ := parsePublicPaths([]string{"/public/*"})
 	raw, _, _ := strings.Cut("/public/"+rest, "?")
-	if u, err := url.ParseRequestURI(raw); err != nil {
+	u, err := url.ParseRequestURI(raw)
+	if err != nil {
 		return
-	} else if isPublic, _ := public.match(u, nil); !isPublic {
+	}
+	if isPublic, _ := public.match(u, nil); !isPublic {
 		return
 	}
 	var read func(p string, depth int)

@@ -119,7 +119,7 @@ func (g *Gate) Check(w http.ResponseWriter, r *http.Request) (*Admission, bool) 
 func (g *Gate) CheckAt(w http.ResponseWriter, r *http.Request, path *url.URL) (*Admission, bool) {
 	req := request{Request: r, uri: g.site.Host.OriginalURI(r), appPath: path}
 	req.origin = g.addresses().origins.find(r.Host, g.isHTTPS(r))
-	a := &Admission{gate: g, parent: r.Context()}
+	a := g.newAdmission(r.Context())
 	if g.resource.isMetadataRequest(r.Method, req.uri) {
 		g.serveMetadata(w, r)
 		return a, false

@@ -194,9 +194,12 @@ func (f *fixture) repeat(name, value string, wait bool) func() {
 func TestAKnownCredentialCostsOneAllocationAndNoRead(t *testing.T) {
 	issuer := newForeignIssuer(t)
 	f := newFixture(t, 0, Options{
-		Allow:    allow.Rules{Roles: []string{"ops"}, Users: []string{"corp:ada"}, Services: []string{"backup"}},
-		Resource: apiResource,
-		Trust:    issuer.trust(),
+		Allow:           allow.Rules{Roles: []string{"ops"}, Users: []string{"corp:ada"}, Services: []string{"backup"}},
+		Deny:            allow.Deny{Users: []string{"guest"}},
+		RequireNetworks: []string{"192.0.2.0/24"},
+		SendGroups:      []string{"wiki-*"},
+		Resource:        apiResource,
+		Trust:           issuer.trust(),
 	})
 	personal, _ := f.token(grant.PersonalToken{})
 	forOrigin, _ := f.token(grant.PersonalToken{Origins: []string{appOrigin}})

@@ -16,7 +16,7 @@ func (g *Gate) setIdentityHeaders(header http.Header, a *Admission) {
 		return
 	}
 	// Later handlers edit values in place, so each request needs its own.
-	values := a.headerValues[:0]
+	values := a.headerValues
 	for _, h := range g.headers.send {
 		value := g.sentValue(a.caller, h.field)
 		if value == "" {

@@ -41,7 +41,7 @@ func hasTwoReadings(path string) bool {
 	}
 	folded := norm.NFKC.String(path)
 	gainsSlash := strings.Count(folded, "/") != strings.Count(path, "/")
-	if gainsSlash || strings.ContainsAny(folded, `\%;?#`) || strings.Contains(folded, "//") {
+	if gainsSlash || strings.ContainsAny(folded, `\%;?#`) || strings.Contains(folded, "//") || hasParentSegment(folded) {
 		return true
 	}
 	for segment := range strings.SplitSeq(folded, "/") {

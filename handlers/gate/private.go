@@ -40,7 +40,9 @@ func (w *PrivateWriter) Mark() {
 	w.Due = false
 	header := w.Header()
 	for _, name := range proxyCacheHeaders {
-		delete(header, name)
+		if _, set := header[name]; set { // a look-up costs less than a delete
+			delete(header, name)
+		}
 	}
 	w.value[0] = privateCacheControl(header["Cache-Control"])
 	header["Cache-Control"] = w.value[:]

@@ -28,8 +28,12 @@ type watch struct {
 	caller   *cachedCaller
 	failures int
 
-	mu    sync.Mutex
-	timer *time.Timer // nil once stopped
+	// index is the watch's place in [newWatches], whose lock guards it.
+	index int
+
+	mu      sync.Mutex
+	stopped bool
+	timer   *time.Timer // nil until the first check
 }
 
 // neverWatched marks a request that ended before anyone waited on it.
@@ -46,16 +50,18 @@ func (a *Admission) startWatch() {
 		w.cancel(nil)
 		return
 	}
-	w.timer = time.AfterFunc(watchInterval, w.tick)
+	a.gate.cache.newWatches.add(w)
 }
 
 // stop leaves the context to end with its parent: Caddy's error routes still use it.
 func (w *watch) stop() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.stopped = true
 	if w.timer != nil {
 		w.timer.Stop()
-		w.timer = nil
+	} else {
+		w.admission.gate.cache.newWatches.remove(w)
 	}
 }
 
@@ -63,12 +69,12 @@ func (w *watch) tick() {
 	reason := w.recheck()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	requestOver := w.timer == nil || w.ctx.Err() != nil
+	requestOver := w.stopped || w.ctx.Err() != nil
 	if requestOver {
 		return
 	}
 	if reason == nil {
-		w.timer.Reset(watchInterval)
+		w.timer = time.AfterFunc(watchInterval, w.tick)
 		return
 	}
 	w.admission.gate.site.Log.Info("ended an open request", "user_id", w.admission.caller.get(fieldID), "reason", reason.Error())

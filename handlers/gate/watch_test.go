@@ -2,6 +2,7 @@ package gate
 
 import (
 	"errors"
+	"log/slog"
 	"testing"
 
 	"github.com/postern-auth/postern/handlers/web"
@@ -74,8 +75,28 @@ func TestAnEndedRequestIsNotCancelled(t *testing.T) {
 	watchedFirst.Done()
 	watchedFirst.End()
 	f.ban()
-	stopped := watchedFirst.watch.Load()
-	late := &watch{admission: watchedFirst, ctx: stopped.ctx, cancel: stopped.cancel, cache: f.cache, caller: watchedFirst.caller}
-	late.tick()
+	watchedFirst.watch.Load().tick()
 	storetest.Must(t, errors.Join(endedFirst.Err(), watchedFirst.Err()))
+}
+
+func TestOnlyOpenRequestsWaitForTheirFirstCheck(t *testing.T) {
+	f := newFixture(t, 0, Options{})
+	f.cache.newWatches.due = true // the test runs the check itself
+	cookie := f.cookie()
+	admissions := make([]*Admission, 4)
+	for i := range admissions {
+		admissions[i], _ = f.Check(nil, newRequest("Cookie", cookie))
+		admissions[i].Done()
+	}
+	admissions[0].End()
+	admissions[3].End()
+	if waiting := len(f.cache.newWatches.all); waiting != 2 {
+		t.Fatalf("%d watches wait", waiting)
+	}
+	f.site.Log = slog.New(slog.DiscardHandler)
+	f.ban()
+	f.cache.newWatches.checkAll()
+	<-admissions[1].Done()
+	<-admissions[2].Done()
+	storetest.Must(t, errors.Join(admissions[0].Err(), admissions[3].Err()))
 }

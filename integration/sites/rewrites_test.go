@@ -70,6 +70,22 @@ var arrangements = []arrangement{
 	{name: "named-route-with-header", body: "invoke framed; " + proxy, members: paths("/")},
 	{name: "named-route-with-app", body: "invoke whole", members: paths("/")},
 
+	// Conditions, and what lies below a public prefix.
+	{name: "when-front-controller", body: toIndex + "; postern_gate { public_when path / /index.php }; " + php,
+		open: paths("/ /index.php"), members: paths("/admin/users /index.php/admin/users")},
+	{name: "when-expression", body: toIndex + "; postern_gate { public_when `{path} in ['/', '/index.php']` }; " + php,
+		open: paths("/ /index.php"), members: paths("/admin/users")},
+	{name: "when-not-admin", body: toIndex + "; postern_gate { public_when not path /admin/* }; " + php,
+		open: paths("/users"), members: paths("/admin/users /admin;x/users /ADMIN/users")},
+	{name: "when-in-mount", body: "handle_path /wiki/* { postern_gate { public_when { method GET; path /share/* } }; " + proxy + " }",
+		open: paths("/wiki/share/C%23;50%25"), members: paths("/wiki/page /wiki/SHARE/x /wiki/share/..;/page")},
+	{name: "when-lan-but-admin", body: "postern_gate { public_when client_ip private_ranges }; " + adminGate + "; " + proxy,
+		open: paths("/users"), admins: paths("/admin/users")},
+	{name: "gate-below-public", body: "postern_gate { public /dav/* /files/* }; postern_gate /dav/private/*; " + proxy,
+		open: paths("/dav/notes /files/a;b"), members: paths("/dav/private/x /dav/private;a/x /dav/private%5Cx /dav/%2570rivate/x")},
+	{name: "refusal-below-public", body: "handle_path /w/* { postern_gate { public /dav/* }; respond /dav/private/* 403; " + proxy + " }",
+		open: paths("/w/dav/notes"), members: paths("/w/dav/private;a/x")},
+
 	// Public paths.
 	{name: "public-front-controller", body: toIndex + "; postern_gate { public / /index.php }; " + php,
 		open: paths("/ /index.php"), members: paths("/admin/users /index.php/admin/users")},
