@@ -22,8 +22,7 @@ type GateMatchers struct {
 
 	// publicWhenPaths has the patterns of the sets' own `path` matchers.
 	publicWhenPaths []string
-	// publicWhenReadsURL says that a rewrite can change whether a set matches.
-	publicWhenReadsURL bool
+	publicWhen      caddyhttp.MatcherSets
 }
 
 // parsePublicWhen reads `public_when { <matchers> }`, or one matcher on the same line.
@@ -66,14 +65,26 @@ func (m *GateMatchers) loadConditions(ctx caddy.Context, forwarded bool) ([]gate
 	if err := sets.FromInterface(loaded); err != nil {
 		return nil, fmt.Errorf("public_when: %w", err)
 	}
+	m.publicWhen = sets
 	for i, set := range sets {
 		c := &conditions[i]
 		c.Matches = func(r *http.Request, u *url.URL) bool { return matchesAt(set, r, u, forwarded) }
 		describeCondition(c, set)
 		m.publicWhenPaths = append(m.publicWhenPaths, c.Paths...)
-		m.publicWhenReadsURL = m.publicWhenReadsURL || slices.ContainsFunc(set, func(matcher any) bool { return inputsOf(matcher).url })
 	}
 	return conditions, nil
+}
+
+// opensByURL reports whether a rewrite can change whether a set matches.
+func (m *GateMatchers) opensByURL() bool {
+	return slices.ContainsFunc(slices.Concat(m.publicWhen...), func(matcher any) bool { return inputsOf(matcher).url })
+}
+
+// opensAllPathsBut reports whether a set names the paths that stay closed, as `not path /admin/*` does.
+func (m *GateMatchers) opensAllPathsBut() bool {
+	return slices.ContainsFunc(slices.Concat(m.publicWhen...), func(matcher any) bool {
+		return inputsOf(matcher).path && !isPositiveMatcher(matcher)
+	})
 }
 
 // matchesAt takes a matcher's error for no match.

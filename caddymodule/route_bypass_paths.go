@@ -94,7 +94,8 @@ func (n *handlerNode) mentionedPatterns() []string {
 		}
 	}
 	if n.isGate() {
-		patterns = append(patterns, n.gate().publicPatterns()...)
+		patterns = append(patterns, n.gate().Public...)
+		patterns = append(patterns, patternsIn(n.gate().publicWhen)...)
 	}
 	return patterns
 }

@@ -57,8 +57,10 @@ func (t *requestTrace) missedGates(r *http.Request, app *appNode) []gateCheck {
 	// Such an app may route by the client's own path, so that path must be public too.
 	if app.seesOriginalURI {
 		for _, check := range slices.Concat(t.checked, due) {
-			original := newCheck(r, check.node, t.originalURLAt(r, check.node))
-			if check.public && !original.public {
+			if !check.public {
+				continue
+			}
+			if original := t.checkOfOriginal(r, check.node); !original.public {
 				due = addCheck(due, original)
 			}
 		}
@@ -220,6 +222,18 @@ func (t *requestTrace) versionsSeenBy(r *http.Request, app *appNode) []*requestV
 		versions = append(versions, &requestVersion{method: sent.Method, url: *sent.URL, rewrittenBy: app.handlerNode})
 	}
 	return versions
+}
+
+// checkOfOriginal returns a gate's check of the client's own URL.
+func (t *requestTrace) checkOfOriginal(r *http.Request, gate *handlerNode) gateCheck {
+	original := newCheck(r, gate, t.originalURLAt(r, gate))
+	if !original.public || !gate.gate().opensAllPathsBut() {
+		return original
+	}
+	if routed := (&requestVersion{url: *original.url}).asPHPRoutesIt(); routed != nil {
+		return newCheck(r, gate, &routed.url)
+	}
+	return original
 }
 
 // originalURLAt returns the client's own URL, as a gate's `public` would spell it.

@@ -167,7 +167,7 @@ func (s *site) oneGateSeesAll() bool {
 	if !matchesOnlyByHost(only.chain[0]) || only.chain[1:].hasMatchers() {
 		return false
 	}
-	opensByURL := len(only.gate().Public) > 0 || only.gate().publicWhenReadsURL
+	opensByURL := len(only.gate().Public) > 0 || only.gate().opensByURL()
 	originalMustBePublic := opensByURL && slices.ContainsFunc(s.handlers, (*handlerNode).seesOriginalURI)
 	for _, other := range s.handlers {
 		runsEarlier := other.position < only.position
@@ -182,6 +182,8 @@ func (s *site) oneGateSeesAll() bool {
 		case runsEarlier && other.defersCachingHeader():
 			return false
 		case runsEarlier && other.isRewrite() && originalMustBePublic:
+			return false
+		case other.seesOriginalURI() && only.gate().opensAllPathsBut():
 			return false
 		}
 	}
