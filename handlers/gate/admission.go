@@ -181,7 +181,7 @@ func (a *Admission) Placeholder(key string) (any, bool) {
 	if !known || last.caller == nil {
 		return "", known
 	}
-	return last.gate.sentValue(last.caller, f), true
+	return last.gate.sentValue(last.caller, f, last.outer), true
 }
 
 // End stops watching the credential.

@@ -45,9 +45,8 @@ func (s *signedAssertion) reusable(keys *token.Keys, now time.Time) bool {
 }
 
 // assertion returns the value of [AssertionHeader]: a JWT that says who the caller is, for one origin.
-func (g *Gate) assertion(req *request, caller *cachedCaller) (string, error) {
+func (g *Gate) assertion(req *request, caller *cachedCaller, groups string) (string, error) {
 	origin := g.originURL(req)
-	groups := g.sentValue(caller, fieldGroups)
 	now := req.now
 	keys, err := g.site.Keyring.Keys(req.Context())
 	if err != nil {

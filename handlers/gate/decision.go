@@ -84,7 +84,7 @@ func (g *Gate) checkCredential(req *request, outer *Admission) (checkResult, err
 	}
 	g.cache.recordUse(caller, req.now)
 	if g.opts.Assertion {
-		result.assertion, err = g.assertion(req, caller)
+		result.assertion, err = g.assertion(req, caller, g.sentValue(caller, fieldGroups, outer))
 	}
 	return result, err
 }

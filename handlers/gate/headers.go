@@ -21,19 +21,21 @@ const (
 type identityHeader struct {
 	name  string
 	field field
+	// configured marks the header of a `header` line.
+	configured bool
 }
 
 var standardHeaders = []identityHeader{
-	{"Remote-Kind", fieldKind},
-	{"Remote-Sub", fieldID},
-	{"Remote-User", fieldUsername},
-	{"Remote-Email", fieldEmail},
-	{"Remote-Name", fieldName},
-	{"Remote-Groups", fieldGroups},
-	{"Remote-Roles", fieldRoles},
-	{"Remote-Org", fieldOrg},
-	{"Remote-Client", fieldClient},
-	{"Remote-Scope", fieldScope},
+	{name: "Remote-Kind", field: fieldKind},
+	{name: "Remote-Sub", field: fieldID},
+	{name: "Remote-User", field: fieldUsername},
+	{name: "Remote-Email", field: fieldEmail},
+	{name: "Remote-Name", field: fieldName},
+	{name: "Remote-Groups", field: fieldGroups},
+	{name: "Remote-Roles", field: fieldRoles},
+	{name: "Remote-Org", field: fieldOrg},
+	{name: "Remote-Client", field: fieldClient},
+	{name: "Remote-Scope", field: fieldScope},
 }
 
 // reservedHeaders mean something to HTTP or to the gate, and cannot carry a field.
@@ -70,7 +72,7 @@ func planHeaders(o *Options) (plan headerPlan, err error) {
 			return headerPlan{}, fmt.Errorf("header: %q cannot carry a field; choose a name like X-Webauth-User", given)
 		}
 		plan.send = slices.DeleteFunc(plan.send, func(h identityHeader) bool { return h.name == name })
-		plan.send = append(plan.send, identityHeader{name, f})
+		plan.send = append(plan.send, identityHeader{name: name, field: f, configured: true})
 		plan.owned = append(plan.owned, name)
 	}
 	if o.TokenHeader != "" {

@@ -17,8 +17,12 @@ func (g *Gate) setIdentityHeaders(header http.Header, a *Admission) {
 	}
 	// Later handlers edit values in place, so each request needs its own.
 	values := a.headerValues
+	outerSend := g.outerSend(a.outer)
 	for _, h := range g.headers.send {
-		value := g.sentValue(a.caller, h.field)
+		if outerSend != nil && !h.configured && !slices.Contains(outerSend, fieldNames[h.field]) {
+			continue
+		}
+		value := g.sentValue(a.caller, h.field, a.outer)
 		if value == "" {
 			continue
 		}
@@ -45,10 +49,29 @@ func (g *Gate) warnOfLargeHeader(name, value string, caller *cachedCaller) {
 		"fix", "name the groups that the app needs in `send_groups`, or leave the field out with `send`")
 }
 
-// sentValue returns a field as the app gets it.
-func (g *Gate) sentValue(caller *cachedCaller, f field) string {
-	if f == fieldGroups && g.sentGroups != nil {
+// outerSend returns the `send` of the nearest outer gate that has one, for a gate that has none.
+// A gate for /admin would otherwise undo what the site's gate has left out.
+func (g *Gate) outerSend(outer *Admission) []string {
+	if len(g.opts.Send) > 0 {
+		return nil
+	}
+	for ; outer != nil; outer = outer.outer {
+		if len(outer.gate.opts.Send) > 0 {
+			return outer.gate.opts.Send
+		}
+	}
+	return nil
+}
+
+// sentValue returns a field as the app gets it. A gate without `send_groups` keeps to an outer gate's.
+func (g *Gate) sentValue(caller *cachedCaller, f field, outer *Admission) string {
+	switch {
+	case f != fieldGroups:
+		return caller.get(f)
+	case g.sentGroups != nil:
 		return g.sentGroups.applyTo(caller)
+	case outer != nil:
+		return outer.gate.sentValue(caller, f, outer.outer)
 	}
 	return caller.get(f)
 }

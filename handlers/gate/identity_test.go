@@ -61,6 +61,25 @@ func TestSendGroups(t *testing.T) {
 	}
 }
 
+func TestAnInnerGateSendsNoMoreUnlessItSaysSo(t *testing.T) {
+	f := newFixture(t, 0, Options{Send: []string{"groups"}, SendGroups: []string{"wiki"}})
+	f.joinGroups("staff", "wiki")
+	r := newRequest("Cookie", f.cookie())
+	for _, step := range []struct {
+		gate *Gate
+		want string
+	}{
+		{f.Gate, "map[Remote-Groups:[wiki]]"},
+		{f.gate(Options{}), "map[Remote-Groups:[wiki]]"},
+		{f.gate(Options{Headers: map[string]string{"Remote-User": "email"}}), "map[Remote-Groups:[wiki] Remote-User:[u1@example.test]]"},
+		{f.gate(Options{Send: []string{"groups", "kind"}, SendGroups: []string{"staff"}}), "map[Remote-Groups:[staff] Remote-Kind:[user]]"},
+	} {
+		if send(step.gate, r); fmt.Sprint(r.Header) != step.want {
+			t.Errorf("got %v, want %s", r.Header, step.want)
+		}
+	}
+}
+
 func TestALargeHeaderIsWarnedOfOnce(t *testing.T) {
 	f := newFixture(t, 0, Options{})
 	var names []string
