@@ -17,7 +17,7 @@ import (
 
 // routeAnalysis is what the routes of all servers say about Postern's handlers in them.
 type routeAnalysis struct {
-	// origins has the HTTPS and loopback origins that each gate's site names in its address.
+	// origins has the HTTPS and loopback origins that the routes name for each gate, as browsers spell them.
 	origins map[*Gate][]string
 	// chains has several for a gate in a named route.
 	chains map[*Gate][]routeChain
@@ -28,6 +28,8 @@ type routeAnalysis struct {
 	nodes map[*Gate][]gateInSite
 	// servers is in the order of their names.
 	servers []*interceptor
+	// issuerHost is empty where the config has no issuer.
+	issuerHost string
 }
 
 func httpAppOf(ctx caddy.Context) *caddyhttp.App {
@@ -42,6 +44,9 @@ func (a *App) analyzeRoutes() *routeAnalysis {
 		chains:      map[*Gate][]routeChain{},
 		nodes:       map[*Gate][]gateInSite{},
 		receiverIDs: map[*WebhookReceiver]string{},
+	}
+	if a.site != nil {
+		analysis.issuerHost = a.site.Origin.Hostname()
 	}
 	httpApp := httpAppOf(a.ctx)
 	if httpApp == nil {
@@ -64,7 +69,7 @@ func (a *App) analyzeRoutes() *routeAnalysis {
 		for _, node := range slices.Concat(layout.primaryHandlers, layout.secondaryHandlers) {
 			switch h := node.handler.(type) {
 			case *Gate:
-				analysis.origins[h] = append(analysis.origins[h], originsOf(httpApp, server, node.chain.hosts())...)
+				analysis.origins[h] = append(analysis.origins[h], originsOf(httpApp, server, layout.hostsOfGate(node))...)
 				analysis.chains[h] = append(analysis.chains[h], node.chain)
 			case *WebhookReceiver:
 				hosts := strings.Join(node.chain.hosts(), " ")
@@ -89,14 +94,16 @@ func (ra *routeAnalysis) placement(g *Gate) gate.Placement {
 	}
 }
 
-// originsOf leaves wildcards and placeholders in: they parse as no origin.
+// originsOf leaves out plain HTTP beyond loopback, since a proxy in front may have ended TLS.
 func originsOf(app *caddyhttp.App, server *caddyhttp.Server, hosts []string) []string {
 	// http_port and https_port are where the standard ports are forwarded to.
 	httpPort := cmp.Or(app.HTTPPort, caddyhttp.DefaultHTTPPort)
 	httpsPort := cmp.Or(app.HTTPSPort, caddyhttp.DefaultHTTPSPort)
 	var origins []string
 	add := func(scheme, host string, port int) {
-		origins = append(origins, scheme+"://"+net.JoinHostPort(host, strconv.Itoa(port)))
+		if origin, err := urls.ParseOrigin(scheme + "://" + net.JoinHostPort(host, strconv.Itoa(port))); err == nil {
+			origins = append(origins, origin.String())
+		}
 	}
 	for _, port := range portsOf(server) {
 		secure := len(server.TLSConnPolicies) > 0 && port != httpPort
@@ -104,12 +111,12 @@ func originsOf(app *caddyhttp.App, server *caddyhttp.Server, hosts []string) []s
 			switch {
 			case secure:
 				add("https", host, port)
-				if port == httpsPort {
+				if port == httpsPort && port != caddyhttp.DefaultHTTPSPort {
 					add("https", host, caddyhttp.DefaultHTTPSPort)
 				}
 			case urls.Loopback(host):
 				add("http", host, port)
-				if port == httpPort {
+				if port == httpPort && port != caddyhttp.DefaultHTTPPort {
 					add("http", host, caddyhttp.DefaultHTTPPort)
 				}
 			}

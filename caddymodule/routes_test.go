@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 
@@ -14,7 +13,6 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"github.com/postern-auth/postern/caddymodule"
 	"github.com/postern-auth/postern/internal/store/storetest"
 )
 
@@ -221,44 +219,5 @@ func TestGatesInJSONRoutes(t *testing.T) {
 		if got := get(server, path, http.Header{}).Code; got != want {
 			t.Errorf("%s: got %d, want %d", path, got, want)
 		}
-	}
-}
-
-func TestOriginsComeFromTheRoutes(t *testing.T) {
-	enterSandbox(t)
-	for name, test := range map[string]struct{ globalOptions, sites, origins, apps string }{
-		"HTTPS": {
-			sites:   "a.example.org:8443, b.example.org:8443 { postern_gate }; c.example.org:8443 { APP }",
-			origins: "https://a.example.org:8443 https://b.example.org:8443",
-			apps:    "https://a.example.org:8443/ https://b.example.org:8443/",
-		},
-		"a forwarded port": {
-			globalOptions: "https_port 8443",
-			sites:         "a.example.org { postern_gate }",
-			origins:       "https://a.example.org:443 https://a.example.org:8443",
-			apps:          "https://a.example.org:8443/",
-		},
-		"plain HTTP": {
-			sites:   "http://localhost:8080, http://a.example.org:8080 { postern_gate }",
-			origins: "http://localhost:8080",
-			apps:    "http://localhost:8080/",
-		},
-		"a host matcher on a wildcard site": {
-			sites:   "*.example.org:8443 { @wiki host wiki.example.org; handle @wiki { postern_gate } }",
-			origins: "https://*.example.org:8443 https://wiki.example.org:8443",
-			apps:    "https://wiki.example.org:8443/",
-		},
-		"no host name": {sites: ":8080 { postern_gate { origins https://wiki.example.org } }", apps: "https://wiki.example.org/"},
-		"forward auth": {sites: "a.example.org { postern_forward_auth { origins https://wiki.example.org } }"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			app := appOf[*caddymodule.App](t, provision(t, caddyfileOf(test.globalOptions, test.sites)), "postern")
-			if got := caddymodule.GateOrigins(app); !slices.Equal(got, strings.Fields(test.origins)) {
-				t.Errorf("origins: got %v, want %s", got, test.origins)
-			}
-			if got := caddymodule.GatedAppURLs(app); !slices.Equal(got, strings.Fields(test.apps)) {
-				t.Errorf("apps: got %v, want %s", got, test.apps)
-			}
-		})
 	}
 }

@@ -22,56 +22,62 @@ type origin struct {
 	flowCookieName string
 }
 
+func newOrigin(u *url.URL, cookiePrefix string) *origin {
+	o := &origin{url: u.String(), cookies: cookieNamespace(u.String()), jar: web.CookiesAt(u, cookiePrefix)}
+	if u.Port() != "" {
+		o.cookieSuffix = "_" + u.Port()
+	}
+	o.gateCookieName = o.jar.Name(web.CookieGate + o.cookieSuffix)
+	o.flowCookieName = o.jar.Name(web.CookieFlow + o.cookieSuffix)
+	return o
+}
+
 // origins finds an origin by the Host header.
 type origins struct {
-	secure, plain map[string]*origin
+	secure, plain *hostTable
 	// twoSchemes says that some host is named with both http and https.
 	twoSchemes bool
 }
 
 func checkOrigins(texts []string) error {
 	for _, text := range texts {
-		if _, err := urls.ParseOrigin(text); err != nil {
-			return fmt.Errorf("origins: %w; name each in full, without wildcards", err)
+		if _, err := parseOriginOrWildcard(text); err != nil {
+			return fmt.Errorf("origins: %w", err)
 		}
 	}
 	return nil
 }
 
-// newOrigins skips what is no origin, such as a wildcard in the site's address.
-func newOrigins(cookiePrefix string, lists ...[]string) origins {
-	o := origins{secure: map[string]*origin{}, plain: map[string]*origin{}}
-	for _, list := range lists {
-		for _, text := range list {
-			if u, err := urls.ParseOrigin(text); err == nil {
-				o.add(u, cookiePrefix)
-			}
+func parseOriginOrWildcard(text string) (*url.URL, error) {
+	if urls.IsWildcard(text) {
+		return urls.ParseWildcard(text)
+	}
+	return urls.ParseOrigin(text)
+}
+
+// newOrigins takes wildcards only from the option. A wildcard in the site's address
+// does not say that every name below it leads here.
+func newOrigins(cookiePrefix string, fromRoutes, fromOption []string) origins {
+	o := origins{secure: newHostTable(cookiePrefix), plain: newHostTable(cookiePrefix)}
+	for _, text := range urls.BrowserOrigins(slices.Concat(fromRoutes, fromOption)) {
+		if u, err := urls.ParseOrigin(text); err == nil {
+			o.tableOf(u).addName(u)
 		}
 	}
+	for _, text := range fromOption {
+		if parent, err := urls.ParseWildcard(text); err == nil {
+			o.tableOf(parent).addWildcard(parent)
+		}
+	}
+	o.twoSchemes = o.plain.matchesSomeOf(o.secure) || o.secure.matchesSomeOf(o.plain)
 	return o
 }
 
-func (o *origins) add(u *url.URL, cookiePrefix string) {
-	added := &origin{url: u.String(), cookies: cookieNamespace(u.String()), jar: web.CookiesAt(u, cookiePrefix)}
-	if u.Port() != "" {
-		added.cookieSuffix = "_" + u.Port()
-	}
-	added.gateCookieName = added.jar.Name(web.CookieGate + added.cookieSuffix)
-	added.flowCookieName = added.jar.Name(web.CookieFlow + added.cookieSuffix)
-
-	byHost := o.plain
-	defaultPort := ":80"
+func (o *origins) tableOf(u *url.URL) *hostTable {
 	if u.Scheme == "https" {
-		byHost = o.secure
-		defaultPort = ":443"
+		return o.secure
 	}
-	byHost[u.Host] = added
-	if u.Port() == "" {
-		byHost[u.Host+defaultPort] = added
-	}
-	if o.plain[u.Host] != nil && o.secure[u.Host] != nil {
-		o.twoSchemes = true
-	}
+	return o.plain
 }
 
 // find returns nil for an origin that the config does not name. A plain request
@@ -95,11 +101,11 @@ func (o *origins) findURL(text string) *origin {
 
 func (o *origins) findLowerCase(host string, secure bool) *origin {
 	if !secure {
-		if found := o.plain[host]; found != nil {
+		if found := o.plain.find(host); found != nil {
 			return found
 		}
 	}
-	return o.secure[host]
+	return o.secure.find(host)
 }
 
 // IsGatedOrigin reports whether some gate of the config signs browsers in at an origin.

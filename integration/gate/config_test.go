@@ -16,7 +16,7 @@ func TestBadOptionsNameTheLineAndTheFix(t *testing.T) {
 		"public /a*":                             "/assets/*",
 		"header X-User shoe_size":                "username",
 		"header Cookie username":                 "cannot carry a field",
-		"origins https://*.a.test":               "without wildcards",
+		"origins https://*.com":                  "your own domain",
 		"resource /mcp":                          "https URL",
 		"trust https://idp.test":                 "audience",
 		"trust http://idp.test {\naudience a\n}": "jwks_url",

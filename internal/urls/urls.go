@@ -2,7 +2,6 @@
 package urls
 
 import (
-	"fmt"
 	"net/netip"
 	"net/url"
 	"strings"
@@ -26,23 +25,6 @@ func Secure(u *url.URL) bool {
 		return Loopback(u.Hostname())
 	}
 	return false
-}
-
-// ParseOrigin reads scheme://host[:port], and normalizes it as a browser would.
-func ParseOrigin(text string) (*url.URL, error) {
-	u, err := url.Parse(text)
-	// The characters are those of a query, a fragment, a wildcard and a placeholder.
-	if err != nil || !isOrigin(u) || strings.ContainsAny(text, "?#*{}") {
-		return nil, fmt.Errorf("%q must be a scheme and a host with no path, like https://auth.example.com", text)
-	}
-	defaultPort := map[string]string{"https": ":443", "http": ":80"}[u.Scheme]
-	return &url.URL{Scheme: u.Scheme, Host: strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)}, nil
-}
-
-func isOrigin(u *url.URL) bool {
-	webScheme := u.Scheme == "https" || u.Scheme == "http"
-	noPath := u.Path == "" || u.Path == "/"
-	return webScheme && u.Hostname() != "" && u.User == nil && noPath
 }
 
 // nonPublic lists the special-purpose ranges that netip has no test for, and

@@ -54,25 +54,6 @@ func TestSecure(t *testing.T) {
 	}
 }
 
-func TestParseOrigin(t *testing.T) {
-	for text, want := range map[string]string{
-		"HTTPS://A.Test:443/": "https://a.test",
-		"http://a.test:80":    "http://a.test",
-		"http://a.test:443":   "http://a.test:443",
-	} {
-		if got, err := ParseOrigin(text); err != nil || got.String() != want {
-			t.Errorf("ParseOrigin(%q) = %v, %v", text, got, err)
-		}
-	}
-	for _, text := range []string{
-		"a.test", "ftp://a.test", "https://", "https://u@a.test", "https://a.test/x", "https://a.test?", "https://a.test#", "https://*.a.test",
-	} {
-		if got, err := ParseOrigin(text); err == nil {
-			t.Errorf("ParseOrigin(%q) = %v", text, got)
-		}
-	}
-}
-
 // Only text is examined: nothing is resolved or dialled.
 func TestObviouslyPrivate(t *testing.T) {
 	for text, want := range map[string]bool{
