@@ -124,7 +124,9 @@ func (c *Config) settings(values resolver) (s core.Settings, origin *url.URL, er
 	if s.UnknownClients, err = c.UnknownClients.build(values); err != nil {
 		return s, nil, err
 	}
-	if s.Providers, err = buildProviders(values, c.Providers, origin.String()); err != nil {
+	// Providers compare the callback URL and SAML's entity id with what was registered there.
+	asWritten, _ := url.Parse(s.Issuer) // checked above
+	if s.Providers, err = buildProviders(values, c.Providers, urls.StableOrigin(asWritten)); err != nil {
 		return s, nil, err
 	}
 	s.Webhooks.AllowPrivate = c.AllowPrivateWebhooks

@@ -12,6 +12,8 @@ const (
 	assertionLifetime = time.Minute
 	// A signature costs as much as many requests, so each assertion is reused for a while.
 	assertionReuse = assertionLifetime / 2
+	// maxKeptAssertions bounds a caller's list, since a wildcard has origins without end.
+	maxKeptAssertions = 64
 )
 
 var assertionJWT = token.Published("postern-assertion+jwt")
@@ -63,8 +65,10 @@ func (g *Gate) assertion(req *request, caller *cachedCaller, groups string) (str
 		return "", fmt.Errorf("signing the assertion: %w", err)
 	}
 	list := &signedAssertion{origin: origin, groups: groups, jwt: jwt, keys: keys, signedAt: now}
-	for s := earlier; s != nil; s = s.next {
+	length := 1
+	for s := earlier; s != nil && length < maxKeptAssertions; s = s.next {
 		if s.reusable(keys, now) {
+			length++
 			kept := *s
 			kept.next = list
 			list = &kept

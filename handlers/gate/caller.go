@@ -13,6 +13,7 @@ import (
 	"github.com/postern-auth/postern/internal/oauth/grant"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/text"
+	"github.com/postern-auth/postern/internal/urls"
 )
 
 // field is one text about a caller.
@@ -119,7 +120,7 @@ func fromCaller(caller *access.Caller) *cachedCaller {
 	scopes := strings.Join(caller.Scopes, " ")
 	fields := [fieldCount]string{
 		fieldGrantedScopes: scopes,
-		fieldResources:     strings.Join(caller.Resources, " "),
+		fieldResources:     strings.Join(urls.ResourceKeys(caller.Resources), " "),
 		fieldThumbprint:    caller.KeyThumbprint,
 		fieldUseID:         use.ID,
 	}

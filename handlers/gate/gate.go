@@ -80,7 +80,7 @@ func New(cache *Cache, opts Options, hooks ServerHooks) (*Gate, error) {
 	if cache.hasAccounts() {
 		site.NoteRules(opts.Allow, opts.Deny)
 		if opts.RequireMFA && c.resource != nil {
-			site.MFAResources = append(site.MFAResources, c.resource.canonical)
+			site.MFAResources = append(site.MFAResources, c.resource.key)
 		}
 	}
 	g := &Gate{

@@ -53,7 +53,7 @@ type Options struct {
 	ForwardToken bool `json:"forward_token,omitempty"`
 	// Leaves caching to the app. Default: a response that needed a credential is marked private.
 	SharedCache bool `json:"shared_cache,omitempty"`
-	// Where browsers may sign in, beside the origins that the site's address names.
+	// Where browsers may sign in, beside the origins that the routes name. https://*.example.com matches one label.
 	Origins []string `json:"origins,omitempty"`
 	// The gated origins whose pages call this app. Default: none.
 	UsedBy []string `json:"used_by,omitempty"`
@@ -126,7 +126,7 @@ func (o *Options) compile() (c compiled, err error) {
 		return c, err
 	}
 	if c.resource != nil {
-		c.policy.Resource = c.resource.canonical
+		c.policy.Resource = c.resource.key
 	}
 	c.trusted, err = trustNamespaces(o.Trust)
 	return c, err

@@ -31,7 +31,7 @@ func TestNewRefusesBadOptions(t *testing.T) {
 	}{
 		{withAccounts, Options{Allow: allow.Rules{Roles: []string{""}}}, "`allow` value is empty"},
 		{withAccounts, Options{Clients: []string{""}}, "an id is empty"},
-		{withAccounts, Options{Origins: []string{"https://*.example.test"}}, "without wildcards"},
+		{withAccounts, Options{Origins: []string{"https://*.com"}}, "your own domain"},
 		{withAccounts, Options{RequireScopes: []string{"read write"}}, "require scope:"},
 		{withAccounts, Options{ScopeCovers: map[string][]string{"a b": {"c"}}}, "scope_covers:"},
 		{withAccounts, Options{Public: []string{"/assets*"}}, "public:"},

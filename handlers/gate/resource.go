@@ -22,8 +22,10 @@ const (
 // resource is an API that clients ask tokens for by its URL (RFC 8707).
 type resource struct {
 	// configured is published as it was written, since clients compare it.
-	configured, canonical string
-	origin, path          string
+	configured string
+	// key is the resource's [urls.ResourceKey].
+	key          string
+	origin, path string
 }
 
 func parseResource(text string) (*resource, error) {
@@ -38,10 +40,14 @@ func parseResource(text string) (*resource, error) {
 	if err != nil {
 		return nil, fmt.Errorf("resource: %w", err)
 	}
+	origin, err := urls.ParseOrigin(u.Scheme + "://" + u.Host)
+	if err != nil {
+		return nil, fmt.Errorf("resource: %w", err)
+	}
 	return &resource{
 		configured: text,
-		canonical:  canonical,
-		origin:     u.Scheme + "://" + u.Host,
+		key:        urls.ResourceKey(canonical),
+		origin:     origin.String(),
 		path:       u.EscapedPath(),
 	}, nil
 }

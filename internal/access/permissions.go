@@ -6,6 +6,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/oauth/grant"
+	"github.com/postern-auth/postern/internal/urls"
 )
 
 // Purpose is what a personal token is presented for.
@@ -47,7 +48,7 @@ func (c *Caller) TokenPermissions() *TokenPermissions {
 		return nil
 	}
 	return &TokenPermissions{
-		origins:      c.Token.Origins,
+		origins:      urls.BrowserOrigins(c.Token.Origins),
 		adminScope:   c.HasScope(grant.ScopeAdmin),
 		solvesScope:  c.HasScope(grant.ScopeSolves),
 		delegated:    c.Token.Delegated,

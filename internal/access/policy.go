@@ -23,7 +23,7 @@ type Policy struct {
 	Clients []string
 	// ExternalClients accepts the tokens of every client with the external profile.
 	ExternalClients bool
-	// Resource is the gate's resource indicator in canonical form (RFC 8707), or empty.
+	// Resource is the gate's resource indicator (RFC 8707) as a [urls.ResourceKey], or empty.
 	Resource string
 
 	Allow      allow.Rules
@@ -40,7 +40,7 @@ type Audience struct {
 	ClientID string
 	// IsService marks the token of a client that acts for itself.
 	IsService bool
-	// Resources is [Caller.Resources], separated by spaces.
+	// Resources has the keys of [Caller.Resources], separated by spaces.
 	Resources string
 	// Permissions is a personal token's. It may be nil if the token works everywhere.
 	Permissions *TokenPermissions

@@ -9,6 +9,7 @@ import (
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/oauth/client"
 	"github.com/postern-auth/postern/internal/oauth/grant"
+	"github.com/postern-auth/postern/internal/urls"
 	"github.com/postern-auth/postern/internal/validity"
 )
 
@@ -135,7 +136,7 @@ func (s Service) OwesSecondFactor(user *User, access RequestedAccess) bool {
 }
 
 func (s Service) includesMFAResource(resources []string) bool {
-	return len(grant.Intersect(resources, s.MFAResources)) > 0
+	return len(grant.Intersect(urls.ResourceKeys(resources), s.MFAResources)) > 0
 }
 
 func (u *User) owesSecondFactor(demanded bool) bool {

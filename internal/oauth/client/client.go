@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/urls"
 
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/directory/allow"
@@ -146,6 +147,16 @@ func (c *Client) RequireGrant(grantType string) error {
 		return fault.Coded(fault.Invalid, "unauthorized_client", "The grant type is not among the client's grants.")
 	}
 	return nil
+}
+
+// SpellingOfResource returns a canonical resource as the client's list has it, where
+// that spells the host in another way.
+func (c *Client) SpellingOfResource(canonical string) string {
+	i := slices.Index(urls.ResourceKeys(c.Resources), urls.ResourceKey(canonical))
+	if i < 0 || c.MayRequestResource(canonical) {
+		return canonical
+	}
+	return c.Resources[i]
 }
 
 // MayRequestResource reports whether the client may have tokens for a resource,

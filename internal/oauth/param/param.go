@@ -84,6 +84,7 @@ func Resources(c *client.Client, params url.Values) ([]string, error) {
 		if err != nil {
 			return nil, &Error{Refusal: errUnknownResource, Cause: err}
 		}
+		resource = c.SpellingOfResource(resource)
 		if !c.MayRequestResource(resource) {
 			return nil, errUnknownResource
 		}
