@@ -43,6 +43,8 @@ type ClientConfig struct {
 	PKCEOptional bool `json:"pkce_optional,omitempty"`
 	// Who may use the client. Default: every account.
 	Allow allow.Rules `json:"allow,omitzero"`
+	// Who may not, whatever allow says. Default: nobody.
+	Deny allow.Deny `json:"deny,omitzero"`
 	// Default: the site's; for native, 7d.
 	AccessTokenLifetime caddy.Duration `json:"access_token_lifetime,omitempty"`
 }
@@ -62,6 +64,7 @@ type ClientConfig struct {
 //		skip_consent
 //		pkce optional|required
 //		allow <field> <value…>
+//		deny <field> <value…>
 //		access_token_lifetime <duration>
 //	}
 func (c *Config) parseClient(d *caddyfile.Dispenser) error {
@@ -85,6 +88,7 @@ func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 		"skip_consent":              flag(&config.SkipConsent),
 		"pkce":                      choice(&config.PKCEOptional, "optional", "required"),
 		"allow":                     allowLine(&config.Allow),
+		"deny":                      denyLine(&config.Deny),
 		"access_token_lifetime":     duration(&config.AccessTokenLifetime),
 	}.parse(d, "client")
 	if err != nil {
@@ -126,6 +130,7 @@ func (c *ClientConfig) build(values resolver) (*client.Client, error) {
 		SkipConsent:            c.SkipConsent,
 		PKCEOptional:           c.PKCEOptional,
 		Allow:                  c.Allow,
+		Deny:                   c.Deny,
 		AccessTokenLifetime:    time.Duration(c.AccessTokenLifetime),
 	}
 	if c.Secret != "" {

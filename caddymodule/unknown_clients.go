@@ -24,6 +24,8 @@ type UnknownClients struct {
 	Scopes []string `json:"scopes,omitempty"`
 	// Who may use them. Default: every account.
 	Allow allow.Rules `json:"allow,omitzero"`
+	// Who may not, whatever allow says. Default: nobody.
+	Deny allow.Deny `json:"deny,omitzero"`
 	// How many registrations are kept that nobody has approved. Default: 1000.
 	MaxUnused int `json:"max_unused,omitempty"`
 }
@@ -36,6 +38,7 @@ type UnknownClients struct {
 //		resources <url…>
 //		scopes <scope…>
 //		allow <field> <value…>
+//		deny <field> <value…>
 //		max_unused <count>
 //	}
 func (c *Config) parseUnknownClients(d *caddyfile.Dispenser) error {
@@ -51,6 +54,7 @@ func (c *Config) parseUnknownClients(d *caddyfile.Dispenser) error {
 		"resources":          many(&u.Resources),
 		"scopes":             many(&u.Scopes),
 		"allow":              allowLine(&u.Allow),
+		"deny":               denyLine(&u.Deny),
 		"max_unused":         count(&u.MaxUnused),
 	}.parse(d, "unknown_clients")
 	if err != nil {
@@ -80,6 +84,7 @@ func (u *UnknownClients) build(values resolver) (client.Unknown, error) {
 		Resources:     e.texts("resources", u.Resources),
 		Scopes:        u.Scopes,
 		Allow:         u.Allow,
+		Deny:          u.Deny,
 	}
 	if err := cmp.Or(e.err, built.Normalize()); err != nil {
 		return built, fmt.Errorf("unknown_clients: %w", err)

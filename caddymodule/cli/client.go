@@ -50,12 +50,17 @@ func withClientFlags(cmd *cobra.Command) *cobra.Command {
 	flags.Bool("skip-consent", false, "Leave out the consent page")
 	flags.Bool("pkce-optional", false, "Let a client with a secret do without PKCE")
 	flags.StringArray("allow", nil, `Who may use it, like "group staff"; repeatable; "everyone" lifts all rules`)
+	flags.StringArray("deny", nil, `Who may never use it, like "group guests"; repeatable; "nobody" lifts these rules`)
 	flags.String("access-token-lifetime", "", "Like 15m; 0 means the default")
 	return cmd
 }
 
 func clientChange(c invocation) (admin.ClientChange, error) {
-	rules, err := allowRules(c)
+	allowed, err := ruleFlag(c, "allow", "everyone", (*allow.Rules).Add)
+	if err != nil {
+		return admin.ClientChange{}, err
+	}
+	denied, err := ruleFlag(c, "deny", "nobody", (*allow.Deny).Add)
 	if err != nil {
 		return admin.ClientChange{}, err
 	}
@@ -73,29 +78,31 @@ func clientChange(c invocation) (admin.ClientChange, error) {
 		Resources:              c.optionalList("resources"),
 		SkipConsent:            c.optionalBool("skip-consent"),
 		PKCEOptional:           c.optionalBool("pkce-optional"),
-		Allow:                  rules,
+		Allow:                  allowed,
+		Deny:                   denied,
 		AccessTokenSeconds:     accessTokenSeconds,
 	}, nil
 }
 
-// allowRules reads --allow, and returns nil if the command line left it out.
-func allowRules(c invocation) (*allow.Rules, error) {
-	if !c.Flags().Changed("allow") {
+// ruleFlag reads --allow or --deny, and returns nil if the command line left it out.
+// noRules is the word that stands for none.
+func ruleFlag[Rules any](c invocation, name, noRules string, add func(*Rules, string, ...string) error) (*Rules, error) {
+	if !c.Flags().Changed(name) {
 		return nil, nil
 	}
-	lines := flagValue("allow", c.Flags().GetStringArray)
-	rules := new(allow.Rules)
-	if slices.Equal(lines, []string{"everyone"}) {
+	lines := flagValue(name, c.Flags().GetStringArray)
+	rules := new(Rules)
+	if slices.Equal(lines, []string{noRules}) {
 		return rules, nil
 	}
-	// pflag reads --allow "", as from an unset shell variable, as no lines. That must not let everyone in.
+	// pflag reads "", as from an unset shell variable, as no lines. That must not let everyone in.
 	if len(lines) == 0 {
 		lines = []string{""}
 	}
 	for _, line := range lines {
 		field, values, _ := strings.Cut(strings.TrimSpace(line), " ")
-		if err := rules.Add(field, strings.Fields(values)...); err != nil {
-			return nil, fmt.Errorf("--allow: %w", err)
+		if err := add(rules, field, strings.Fields(values)...); err != nil {
+			return nil, fmt.Errorf("--%s: %w", name, err)
 		}
 	}
 	return rules, nil
@@ -136,7 +143,8 @@ func rotateClientSecret(c invocation, args []string) error {
 
 // describeClient leaves out the settings that have their zero value.
 func describeClient(client admin.Client) table {
-	rules, _ := json.Marshal(client.Allow) // lists of text cannot fail
+	allowed, _ := json.Marshal(client.Allow) // lists of text cannot fail
+	denied, _ := json.Marshal(client.Deny)
 	settings := table{
 		{"Secret", client.Secret},
 		{"Old secret ends", formatTime(client.OldSecretsUntil)},
@@ -152,7 +160,8 @@ func describeClient(client admin.Client) table {
 		{"Resources", strings.Join(client.Resources, " ")},
 		{"Skips consent", strconv.FormatBool(client.SkipConsent)},
 		{"PKCE optional", strconv.FormatBool(client.PKCEOptional)},
-		{"Allows", string(rules)},
+		{"Allows", string(allowed)},
+		{"Denies", string(denied)},
 		{"Access tokens last", (time.Duration(client.AccessTokenSeconds) * time.Second).String()},
 		{"Lapses", formatTime(client.LapsesAt)},
 	}

@@ -49,6 +49,7 @@ type Client struct {
 	SkipConsent            bool        `json:"skip_consent"`
 	PKCEOptional           bool        `json:"pkce_optional"`
 	Allow                  allow.Rules `json:"allow"`
+	Deny                   allow.Deny  `json:"deny"`
 	// AccessTokenSeconds is zero where the site's lifetime applies.
 	AccessTokenSeconds int64     `json:"access_token_seconds"`
 	CreatedAt          time.Time `json:"created_at,omitzero"`
@@ -68,6 +69,7 @@ type ClientChange struct {
 	SkipConsent            *bool        `json:"skip_consent,omitempty"`
 	PKCEOptional           *bool        `json:"pkce_optional,omitempty"`
 	Allow                  *allow.Rules `json:"allow,omitempty"`
+	Deny                   *allow.Deny  `json:"deny,omitempty"`
 	AccessTokenSeconds     *int32       `json:"access_token_seconds,omitempty"`
 }
 
@@ -98,6 +100,7 @@ func (change ClientChange) applyTo(c *client.Client) {
 	core.SetIfGiven(&c.SkipConsent, change.SkipConsent)
 	core.SetIfGiven(&c.PKCEOptional, change.PKCEOptional)
 	core.SetIfGiven(&c.Allow, change.Allow)
+	core.SetIfGiven(&c.Deny, change.Deny)
 	if change.AccessTokenSeconds != nil {
 		c.AccessTokenLifetime = time.Duration(*change.AccessTokenSeconds) * time.Second
 	}
@@ -120,6 +123,7 @@ func (a api) viewClient(c *client.Client, secret string) Client {
 		SkipConsent:            c.SkipConsent,
 		PKCEOptional:           c.PKCEOptional,
 		Allow:                  c.Allow,
+		Deny:                   c.Deny,
 		AccessTokenSeconds:     int64(c.AccessTokenLifetime / time.Second),
 		CreatedAt:              c.CreatedAt,
 		CreatedBy:              c.CreatedBy,

@@ -6,10 +6,12 @@ import (
 
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/directory/allow"
 )
 
 var (
-	errNotAllowed        = web.Refuse(http.StatusForbidden, "", "This account may not open this app.").Because(access.ErrNotAllowed)
+	errNotAllowed        = web.Refuse(http.StatusForbidden, "", "This account may not open this app.")
+	errGroupsUnread      = web.Refuse(http.StatusForbidden, "", "This account's groups could not be read. Its owner must sign in again.")
 	errInsufficientScope = web.Refuse(http.StatusForbidden, codeInsufficientScope, "The credential lacks a scope that this app requires.")
 	errNoSecondFactor    = web.Refuse(http.StatusForbidden, "second_factor_required", "This app requires a sign-in with a second factor.")
 )
@@ -32,12 +34,14 @@ func (g *Gate) authorize(caller *cachedCaller) error {
 	subject := caller.subject()
 	err := g.policy.Authorize(&subject, caller.get(fieldGrantedScopes), caller.mfa)
 	switch {
-	case errors.Is(err, access.ErrNotAllowed):
-		return errNotAllowed
+	case err == nil:
+		return nil
 	case errors.Is(err, access.ErrInsufficientScope):
 		return errInsufficientScope
 	case errors.Is(err, access.ErrSecondFactorRequired):
 		return errNoSecondFactor
+	case allow.UnreadProvider(err) != "":
+		return errGroupsUnread.Because(err)
 	}
-	return err
+	return errNotAllowed.Because(err)
 }

@@ -84,6 +84,8 @@ type cachedCaller struct {
 
 	assertions     atomic.Pointer[signedAssertion]
 	filteredGroups atomic.Pointer[filteredGroups]
+	// denyOnly is [allow.Subject.DenyOnly], with the groups and roles that the fields leave out.
+	denyOnly []allow.Trait
 	// index is the entry's position in [table.all].
 	index int
 }
@@ -132,12 +134,11 @@ func fromCaller(caller *access.Caller) *cachedCaller {
 		fields[fieldClient] = caller.Token.ClientID
 		fields[fieldScope] = scopes
 	}
-	kind := allow.Service
+	subject := allow.Subject{Kind: allow.Service}
 	if caller.Person == nil {
 		fields[fieldID] = grant.ServiceSubject(fields[fieldClient])
 	} else {
-		subject := allow.SubjectOf(caller.Person)
-		kind = subject.Kind
+		subject = allow.SubjectOf(caller.Person)
 		fields[fieldID] = caller.Person.ID
 		fields[fieldName] = caller.Person.Name
 		fields[fieldUsername] = subject.Username
@@ -147,7 +148,8 @@ func fromCaller(caller *access.Caller) *cachedCaller {
 		fields[fieldRoles] = joinNames(subject.Roles)
 	}
 
-	c := newCachedCaller(kind, &fields, caller.Until)
+	c := newCachedCaller(subject.Kind, &fields, caller.Until)
+	c.denyOnly = slices.Concat(subject.DenyOnly, unlistedTraits(subject.Groups, subject.Roles))
 	c.credentialKind = caller.Kind
 	c.mfa = caller.MFA
 	c.owesSecondFactor = caller.OwesSecondFactor()
@@ -174,6 +176,7 @@ func fromPrincipal(p *trust.Principal) *cachedCaller {
 		fieldScope:         scopes,
 		fieldGrantedScopes: scopes,
 	}, p.Until)
+	c.denyOnly = slices.Concat(p.DenyOnly, unlistedTraits(p.Groups, p.Roles))
 	c.credentialKind = access.ForeignToken
 	c.mfa = p.MFA
 	return c
@@ -186,6 +189,14 @@ func unsafeInList(name string) bool {
 
 func joinNames(sorted []string) string {
 	return strings.Join(slices.DeleteFunc(slices.Clone(sorted), unsafeInList), ",")
+}
+
+// unlistedTraits returns the groups and roles that joinNames leaves out.
+func unlistedTraits(groups, roles []string) []allow.Trait {
+	unlisted := func(names []string) []string {
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !unsafeInList(name) })
+	}
+	return append(allow.TraitsOf(allow.FieldGroup, unlisted(groups)...), allow.TraitsOf(allow.FieldRole, unlisted(roles)...)...)
 }
 
 func (c *cachedCaller) isForeign() bool { return c.credentialKind == access.ForeignToken }
@@ -208,7 +219,7 @@ func (c *cachedCaller) audience() access.Audience {
 	}
 }
 
-// subject is what `allow` sees. Only an account is known there by its username.
+// subject is what `allow` and `deny` see. Only an account is known there by its username.
 func (c *cachedCaller) subject() allow.Subject {
 	nameField := fieldUsername
 	switch c.kind {
@@ -224,5 +235,6 @@ func (c *cachedCaller) subject() allow.Subject {
 		Org:      c.get(fieldOrg),
 		Groups:   c.list(fieldGroups),
 		Roles:    c.list(fieldRoles),
+		DenyOnly: c.denyOnly,
 	}
 }

@@ -30,6 +30,8 @@ func withCause(err error) error {
 // errorCode gives an error without a code the nearest of RFC 6749 §4.1.2.1.
 func errorCode(e *web.Error) string {
 	switch {
+	case e.Code == grant.CodeGroupsUnread:
+		return "access_denied"
 	case e.Code != "":
 		return e.Code
 	case e.Status == http.StatusServiceUnavailable, e.Status == http.StatusTooManyRequests:

@@ -8,10 +8,10 @@ import (
 	"github.com/postern-auth/postern/internal/directory/allow"
 )
 
-// Why [Policy.Authorize] refuses a caller. The credential itself is good, so
-// these do not wrap [ErrRefused].
+// Why [Policy.Authorize] refuses a caller, beside an [allow.DeniedError]. The
+// credential itself is good, so these do not wrap [ErrRefused].
 var (
-	ErrNotAllowed           = errors.New("no `allow` line admits it")
+	ErrNotAllowed           = allow.ErrNotAllowed
 	ErrInsufficientScope    = errors.New("the credential lacks a required scope")
 	ErrSecondFactorRequired = errors.New("the credential records no second factor")
 )
@@ -77,11 +77,11 @@ func (p *Policy) CheckAudience(token Audience, origin string) error {
 	return fmt.Errorf("it was issued to client %q, which `clients` does not name", token.ClientID)
 }
 
-// Authorize applies `allow` and `require` to a caller. scopes are its credential's,
+// Authorize applies `deny`, `allow` and `require` to a caller. scopes are its credential's,
 // separated by spaces, and mfa says that the credential records a second factor.
 func (p *Policy) Authorize(subject *allow.Subject, scopes string, mfa bool) error {
-	if !p.Allow.Admits(subject) {
-		return ErrNotAllowed
+	if err := allow.Check(&p.Allow, &p.Deny, subject); err != nil {
+		return err
 	}
 	if !p.Scopes.satisfiedBy(scopes) {
 		return ErrInsufficientScope

@@ -80,6 +80,7 @@ func (c AccountChange) apply(d *directory.Directory, tx *store.Tx, account *dire
 	}
 	if c.Email != nil {
 		account.SetEmail(*c.Email)
+		account.FormerEmails = nil
 	}
 	SetIfGiven(&account.Name, c.Name)
 	SetIfGiven(&account.GivenName, c.GivenName)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/event/audit"
 	"github.com/postern-auth/postern/internal/event/outbox"
 	"github.com/postern-auth/postern/internal/event/webhook"
@@ -71,6 +72,8 @@ type Core struct {
 	Outbox         *outbox.Runner
 	Webhooks       *webhook.Sender
 	IPLimiter      *ratelimit.IPLimiter
+
+	configuredDenies []*allow.Deny
 }
 
 // New wires a core. It does not touch the store.
@@ -98,10 +101,9 @@ func New(s *store.Store, settings Settings, log *slog.Logger) *Core {
 func (c *Core) wireClients(settings Settings) {
 	c.Clients = client.NewRegistry(c.Store, settings.Clients)
 	c.Clients.AllowUnknown(settings.UnknownClients, httpclient.PublicClient(client.DocumentTimeout, client.MaxDocumentSize))
-	c.Directory.Reserve(settings.UnknownClients.Allow.Users...)
+	c.NoteRules(settings.UnknownClients.Allow, settings.UnknownClients.Deny)
 	for _, configured := range settings.Clients {
-		c.Directory.Reserve(configured.Allow.Users...)
-		c.Providers.NeedGroups(configured.Allow.Groups...)
+		c.NoteRules(configured.Allow, configured.Deny)
 	}
 }
 

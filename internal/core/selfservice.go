@@ -50,6 +50,9 @@ func (c *Core) EndOtherSignInsBy(ctx context.Context, caller *access.Caller, rem
 
 // UnlinkOwnIdentity takes an identity off the caller's account.
 func (c *Core) UnlinkOwnIdentity(ctx context.Context, caller *access.Caller, identity directory.Identity) error {
+	if err := c.checkUnlinkLiftsNoDeny(ctx, caller.Person, identity); err != nil {
+		return err
+	}
 	if err := c.Factors.Unlink(ctx, FactorOwner(caller), identity.Issuer); err != nil {
 		return err
 	}

@@ -27,6 +27,9 @@ type Account struct {
 	// EmailVouchers are the issuers that vouch for a verified email, and
 	// [byAdministrator]. Older records have none, and then it is not known.
 	EmailVouchers []string `json:"email_vouchers,omitempty"`
+	// FormerEmails are the addresses that its owner has left behind since an
+	// administrator last set one. Only `deny` reads them.
+	FormerEmails []string `json:"former_emails,omitempty"`
 
 	Name       string `json:"name,omitempty"`
 	GivenName  string `json:"given_name,omitempty"`
@@ -60,8 +63,9 @@ type Account struct {
 	// SignInsVoided is raised to end sign-in links and half-finished sign-ins alone.
 	SignInsVoided int64 `json:"proofs_voided,omitempty"`
 
-	// FormerIDs are those of the accounts that were merged into this one.
-	FormerIDs []string `json:"former_ids,omitempty"`
+	// FormerIDs and FormerUsernames are those of the accounts that were merged into this one.
+	FormerIDs       []string `json:"former_ids,omitempty"`
+	FormerUsernames []string `json:"former_usernames,omitempty"`
 	// ImportMark stands for the row that an import made the account from.
 	ImportMark string `json:"import_mark,omitempty"`
 	// OldPassword is the sealed hash of a password at an earlier site. It goes
@@ -83,8 +87,10 @@ type Identity struct {
 	Type  string `json:"type"`
 	Login string `json:"login,omitempty"`
 	// Groups carry the provider's name, as in "corp:eng".
-	Groups   []string  `json:"groups,omitempty"`
-	LinkedAt time.Time `json:"linked_at"`
+	Groups []string `json:"groups,omitempty"`
+	// GroupsRead says that Groups were all there were at the last sign-in. Older records lack it.
+	GroupsRead bool      `json:"groups_read,omitempty"`
+	LinkedAt   time.Time `json:"linked_at"`
 }
 
 // Active reports whether the account may sign in and use its credentials.

@@ -31,6 +31,8 @@ type Assertion struct {
 	AvatarURL       string `json:"avatar_url,omitempty"`
 	// Groups are named as the provider names them, without its prefix.
 	Groups []string `json:"groups,omitempty"`
+	// GroupsRead says that the provider was asked for the groups, and gave them all.
+	GroupsRead bool `json:"groups_read,omitempty"`
 	// Domains, when not nil, are all that `signup domain` may match, in place of
 	// the domains of Emails. It is for a provider that attests membership itself.
 	Domains []string `json:"domains"`
@@ -136,13 +138,14 @@ func (p Policy) identity(a Assertion, linkedAt time.Time) Identity {
 		}
 	}
 	return Identity{
-		Issuer:   a.Issuer,
-		Subject:  a.Subject,
-		Provider: p.Provider,
-		Type:     p.Type,
-		Login:    a.Login,
-		Groups:   sortedSet(prefixed),
-		LinkedAt: linkedAt,
+		Issuer:     a.Issuer,
+		Subject:    a.Subject,
+		Provider:   p.Provider,
+		Type:       p.Type,
+		Login:      a.Login,
+		Groups:     sortedSet(prefixed),
+		GroupsRead: a.GroupsRead,
+		LinkedAt:   linkedAt,
 	}
 }
 

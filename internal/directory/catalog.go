@@ -14,7 +14,9 @@ var catalogTopics = []store.Topic{groups.Topic(store.Directory), organizations.T
 // catalog is every group and organization. Each node keeps it in memory, so
 // that describing a person takes no read beyond the account.
 type catalog struct {
-	groupRoles    map[string][]string
+	groupRoles map[string][]string
+	// providerRoles has, for each provider, the roles that any of its groups grants.
+	providerRoles map[string][]string
 	organizations map[string]Organization
 }
 
@@ -29,10 +31,17 @@ func readCatalog(tx *store.Tx) (*catalog, error) {
 	}
 	c := &catalog{
 		groupRoles:    make(map[string][]string, len(allGroups)),
+		providerRoles: map[string][]string{},
 		organizations: make(map[string]Organization, len(allOrganizations)),
 	}
 	for _, group := range allGroups {
 		c.groupRoles[group.Name] = group.Roles
+		if provider := group.Provider(); provider != "" {
+			c.providerRoles[provider] = append(c.providerRoles[provider], group.Roles...)
+		}
+	}
+	for provider, roles := range c.providerRoles {
+		c.providerRoles[provider] = sortedSet(roles)
 	}
 	for _, organization := range allOrganizations {
 		c.organizations[organization.Slug] = *organization
@@ -59,7 +68,13 @@ func (d *Directory) Describe(ctx context.Context, account *Account) (*Person, er
 	if err != nil {
 		return nil, err
 	}
-	return c.describe(account, slices.DeleteFunc(account.AllGroups(), d.providerGone)), nil
+	person := c.describe(account, slices.DeleteFunc(account.AllGroups(), d.providerGone))
+	for _, p := range d.policies {
+		if d.groupsUnread(account, p) {
+			person.UnreadGroups = append(person.UnreadGroups, c.groupsOf(p.Provider))
+		}
+	}
+	return person, nil
 }
 
 // providerGone reports whether a group's provider has left the config, so that nothing

@@ -6,8 +6,22 @@ import "slices"
 // No issuer can be named so, since providers are URLs or URNs.
 const byAdministrator = "(administrator)"
 
+// maxFormerEmails bounds [Account.FormerEmails].
+const maxFormerEmails = 20
+
 // SetEmail gives the account an email on an administrator's word.
 func (a *Account) SetEmail(email string) { a.setVerifiedEmail(email, byAdministrator) }
+
+// rememberEmails adds to FormerEmails. A full list keeps what it has, so that
+// changing one's address over and over pushes nothing out.
+func (a *Account) rememberEmails(emails ...string) {
+	for _, email := range emails {
+		known := email == "" || email == a.Email || slices.Contains(a.FormerEmails, email)
+		if !known && len(a.FormerEmails) < maxFormerEmails {
+			a.FormerEmails = append(a.FormerEmails, email)
+		}
+	}
+}
 
 func (a *Account) setVerifiedEmail(email, verifier string) {
 	a.Email = email

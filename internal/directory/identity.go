@@ -58,6 +58,13 @@ func (a *Account) WithIdentity(p Policy, assertion Assertion) *Account {
 	return &linked
 }
 
+// WithoutIdentity returns a copy of the account that lacks an identity and its groups.
+func (a *Account) WithoutIdentity(identity Identity) *Account {
+	unlinked := *a
+	unlinked.Identities = slices.DeleteFunc(slices.Clone(a.Identities), func(i Identity) bool { return i.Issuer == identity.Issuer })
+	return &unlinked
+}
+
 // IdentityAt returns the account's identity at an issuer, if it has one.
 func (a *Account) IdentityAt(issuer string) (Identity, bool) {
 	if i := a.identityIndex(issuer); i >= 0 {
@@ -88,7 +95,9 @@ func adoptProfile(tx *store.Tx, account *Account, a Assertion) error {
 		}
 		_, err := ByEmail(tx, email)
 		if errors.Is(err, ErrNoAccount) {
+			former := account.Email
 			account.setVerifiedEmail(email, a.Issuer)
+			account.rememberEmails(former)
 			return nil
 		}
 		if err != nil {

@@ -23,6 +23,7 @@ func Merge(tx *store.Tx, from, into *Account) error {
 	case from.Organization != DefaultOrganization && from.Organization != into.Organization:
 		return errTwoOrganizations
 	}
+	emails := append([]string{from.Email, into.Email}, from.FormerEmails...)
 	if from.EmailVerified || into.Email == "" {
 		into.Email = from.Email
 		into.EmailVerified = from.EmailVerified
@@ -30,6 +31,7 @@ func Merge(tx *store.Tx, from, into *Account) error {
 	} else if into.EmailVerified {
 		into.SetEmail(into.Email) // an account that waits to be claimed has it from an administrator
 	}
+	into.rememberEmails(emails...)
 	into.Name = cmp.Or(from.Name, into.Name)
 	into.AvatarURL = cmp.Or(from.AvatarURL, into.AvatarURL)
 	into.GivenName = cmp.Or(from.GivenName, into.GivenName)
@@ -52,6 +54,7 @@ func Merge(tx *store.Tx, from, into *Account) error {
 	// Its links and tokens were made for an account without these roles.
 	into.Epoch++
 	into.FormerIDs = append(slices.Clone(from.FormerIDs), from.ID)
+	into.FormerUsernames = append(slices.Clone(from.FormerUsernames), from.Username)
 	return Save(tx, into)
 }
 

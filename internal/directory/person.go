@@ -12,7 +12,9 @@ type Person struct {
 	Org Organization
 	// AllRoles is the sorted union of direct and inherited roles.
 	AllRoles []string
-	groups   []string
+	// UnreadGroups are of the providers at which the person may have groups that are not on record.
+	UnreadGroups []ProviderGroups
+	groups       []string
 }
 
 // AllGroups returns the groups that count today, sorted. Unlike

@@ -25,9 +25,13 @@ type Error struct {
 	// Code is a stable name for the refusal. It may be empty.
 	Code    string
 	Message string
+	// Cause, if any, is for the log alone.
+	Cause error
 }
 
 func (e *Error) Error() string { return e.Message }
+
+func (e *Error) Unwrap() error { return e.Cause }
 
 // New returns a refusal without a code of its own.
 func New(kind Kind, format string, args ...any) error {

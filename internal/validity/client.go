@@ -38,8 +38,8 @@ type Client struct {
 	MayActForItself bool
 	// MayOutliveSession says that it may have grants that go on after sign-out.
 	MayOutliveSession bool
-	// Admits applies its `allow`.
-	Admits func(*directory.Person) bool
+	// CheckPerson applies its `allow` and `deny`.
+	CheckPerson func(*directory.Person) error
 }
 
 // checkClient refuses a credential that its client could not be given today.
@@ -62,8 +62,8 @@ func (r *Rules) checkClient(ctx context.Context, c Credential, account *director
 	if err != nil {
 		return fmt.Errorf("reading the account's groups and organization: %w", err)
 	}
-	if !client.Admits(person) {
-		return errNotAllowed
+	if err := client.CheckPerson(person); err != nil {
+		return fmt.Errorf("%w: %w", errNotAllowed, err)
 	}
 	if c.SignIn == nil {
 		return nil

@@ -30,7 +30,7 @@ var (
 	errOtherIssuer  = fmt.Errorf("%w: it was given under another issuer", ErrEnded)
 	errOtherClient  = fmt.Errorf("%w: another client has taken the id of the one that it was given to", ErrEnded)
 	errService      = fmt.Errorf("%w: the client's secret was replaced, or its `grants` no longer has client_credentials", ErrEnded)
-	errNotAllowed   = fmt.Errorf("%w: the client's `allow` no longer admits the account", ErrEnded)
+	errNotAllowed   = fmt.Errorf("%w: the client's rules no longer admit the account", ErrEnded)
 	errNotOffline   = fmt.Errorf("%w: the client's `scopes` no longer has offline_access", ErrEnded)
 	errSecondFactor = fmt.Errorf("%w: the organization now demands a second factor", ErrEnded)
 )

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/store/bolt"
 	"github.com/postern-auth/postern/internal/store/storetest"
@@ -47,7 +48,7 @@ func goodGrant() *input {
 			Recipient: &Recipient{ID: "app", Type: ConfidentialClient, At: now},
 		},
 		account: &directory.Account{Epoch: 3, Organization: directory.DefaultOrganization},
-		client:  &Client{ID: "app", Type: ConfidentialClient, Admits: func(*directory.Person) bool { return true }},
+		client:  &Client{ID: "app", Type: ConfidentialClient, CheckPerson: func(*directory.Person) error { return nil }},
 	}
 }
 
@@ -110,7 +111,7 @@ func TestCheck(t *testing.T) {
 		{"a client that became public", func(in *input) { in.client.Type = PublicClient }, errOtherClient},
 		{"a client that became confidential", func(in *input) { in.Recipient.Type = PublicClient }, nil},
 		{"a client that stayed public", func(in *input) { in.Recipient.Type = PublicClient; in.client.Type = PublicClient }, nil},
-		{"no longer allowed", func(in *input) { in.client.Admits = func(*directory.Person) bool { return false } }, errNotAllowed},
+		{"no longer allowed", func(in *input) { in.client.CheckPerson = func(*directory.Person) error { return allow.ErrNotAllowed } }, errNotAllowed},
 
 		{"the organization demands a second factor", func(in *input) { in.account.Organization = "strict" }, errSecondFactor},
 		{"the sign-in had the second factor", func(in *input) { in.account.Organization = "strict"; in.SignIn.MFA = true }, nil},

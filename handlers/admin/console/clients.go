@@ -6,6 +6,7 @@ import (
 
 	"github.com/postern-auth/postern/handlers/admin"
 	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/core"
 	"github.com/postern-auth/postern/internal/oauth/client"
 )
 
@@ -122,6 +123,8 @@ func clientForm(req *request, c admin.Client) *form {
 		field{Name: "scopes", Value: strings.Join(c.Scopes, " "), Kind: "text", Hint: "spaces"},
 		commaListField("allow_roles", c.Allow.Roles),
 		commaListField("allow_groups", c.Allow.Groups),
+		commaListField("deny_roles", c.Deny.Roles),
+		commaListField("deny_groups", c.Deny.Groups),
 		lineListField("redirect_uris", c.RedirectURIs),
 		lineListField("post_logout_redirect_uris", c.PostLogoutRedirectURIs),
 		lineListField("grants", c.Grants),
@@ -142,17 +145,23 @@ func clientPatch(diff formDiff, current admin.Client) admin.ClientChange {
 		Grants:                 diff.changedList("grants", bySpaces, current.Grants),
 		Resources:              diff.changedList("resources", bySpaces, current.Resources),
 	}
-	// The API takes `allow` whole, with the kinds of rule that the form does not show.
-	rules := current.Allow
-	if roles := diff.changedList("allow_roles", byCommas, rules.Roles); roles != nil {
-		rules.Roles = *roles
-		change.Allow = &rules
+	// The API takes `allow` and `deny` whole, with the kinds of rule that the form does not show.
+	if applyRuleFields(diff, "allow", &current.Allow.Roles, &current.Allow.Groups) {
+		change.Allow = &current.Allow
 	}
-	if groups := diff.changedList("allow_groups", byCommas, rules.Groups); groups != nil {
-		rules.Groups = *groups
-		change.Allow = &rules
+	if applyRuleFields(diff, "deny", &current.Deny.Roles, &current.Deny.Groups) {
+		change.Deny = &current.Deny
 	}
 	return change
+}
+
+// applyRuleFields updates the roles and groups of `allow` or `deny`, and reports whether the form changed either.
+func applyRuleFields(diff formDiff, option string, roles, groups *[]string) bool {
+	changedRoles := diff.changedList(option+"_roles", byCommas, *roles)
+	changedGroups := diff.changedList(option+"_groups", byCommas, *groups)
+	core.SetIfGiven(roles, changedRoles)
+	core.SetIfGiven(groups, changedGroups)
+	return changedRoles != nil || changedGroups != nil
 }
 
 func profileNames() []string {

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/directory/allow"
+	"github.com/postern-auth/postern/internal/token"
 	"github.com/postern-auth/postern/internal/token/jwks"
 	"github.com/postern-auth/postern/internal/urls"
 )
@@ -65,6 +67,8 @@ type Principal struct {
 	Username, Email, Name string
 	Scopes                []string
 	MFA                   bool
+	// DenyOnly is [allow.Subject.DenyOnly].
+	DenyOnly []allow.Trait
 	// Until is when the token must be checked again.
 	Until time.Time
 }
@@ -180,14 +184,15 @@ func (i *Issuer) checkClaims(c claims, now time.Time) error {
 func (i *Issuer) principal(c claims, now time.Time) *Principal {
 	scopes := append(c.list("scope"), c.list("scp")...)
 	p := &Principal{
-		Subject: i.Name + ":" + c.text("sub"),
-		Groups:  i.prefixed(c.list(i.Claims.Groups)),
-		Roles:   i.prefixed(c.list(i.Claims.Roles)),
-		Email:   c.email(i.Claims.Email),
-		Name:    c.text(i.Claims.Name),
-		Scopes:  strings.Fields(strings.Join(scopes, " ")),
-		MFA:     slices.Contains(c.list("amr"), "mfa"),
-		Until:   now.Add(recheckAfter),
+		Subject:  i.Name + ":" + c.text("sub"),
+		Groups:   i.prefixed(c.list(i.Claims.Groups)),
+		Roles:    i.prefixed(c.list(i.Claims.Roles)),
+		Email:    c.email(i.Claims.Email),
+		Name:     c.text(i.Claims.Name),
+		Scopes:   strings.Fields(strings.Join(scopes, " ")),
+		MFA:      slices.Contains(c.list("amr"), "mfa"),
+		DenyOnly: i.denyOnly(c),
+		Until:    now.Add(recheckAfter),
 	}
 	if username := c.text(i.Claims.Username); headerSafe(username) {
 		p.Username = username
@@ -196,6 +201,21 @@ func (i *Issuer) principal(c claims, now time.Time) *Principal {
 		p.Until = expiry
 	}
 	return p
+}
+
+// denyOnly returns what the token tells against its holder beyond the principal's fields.
+func (i *Issuer) denyOnly(c claims) []allow.Trait {
+	traits := slices.Concat(
+		allow.TraitsOf(allow.FieldUser, c.text(i.Claims.Username)),
+		allow.TraitsOf(allow.FieldEmail, c.text(cmp.Or(i.Claims.Email, "email"))),
+	)
+	if !token.IsWholeList(c.find, i.Claims.Groups) {
+		traits = append(traits, allow.Trait{Field: allow.FieldGroup, Unread: i.Name})
+	}
+	if !token.IsWholeList(c.find, i.Claims.Roles) {
+		traits = append(traits, allow.Trait{Field: allow.FieldRole, Unread: i.Name})
+	}
+	return traits
 }
 
 func (i *Issuer) prefixed(names []string) []string {

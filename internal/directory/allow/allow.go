@@ -1,49 +1,14 @@
-// Package allow holds the rules that say who may pass a gate or use a client.
+// Package allow holds the rules that say who may pass a gate or use a client:
+// `allow` and `deny`. [Check] applies both.
 package allow
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/postern-auth/postern/internal/directory"
 )
-
-// Kind says what sort of caller a [Subject] is.
-type Kind string
-
-// The kinds of caller: an account, a client that acts for itself, and the
-// subject of a trusted issuer's token.
-const (
-	User    Kind = "user"
-	Service Kind = "service"
-	Foreign Kind = "foreign"
-)
-
-// Subject is a caller, as the rules see it.
-type Subject struct {
-	Kind Kind
-	// Username is the client id for a service, and the prefixed sub claim for another issuer's token.
-	Username string
-	// Email is verified, or empty.
-	Email string
-	Org   string
-	// Roles and Groups are sorted.
-	Roles, Groups []string
-}
-
-// SubjectOf describes a person.
-func SubjectOf(p *directory.Person) Subject {
-	return Subject{
-		Kind:     User,
-		Username: p.Username,
-		Email:    p.VerifiedEmail(),
-		Org:      p.Org.Slug,
-		Roles:    p.AllRoles,
-		Groups:   p.AllGroups(),
-	}
-}
 
 // Rules admits a caller who matches any one value. With no values it admits
 // every person, and no service.
@@ -77,26 +42,29 @@ func (r *Rules) Add(field string, values ...string) error {
 
 // Normalize brings values into the form that accounts have, and refuses values
 // that could never match.
-func (r *Rules) Normalize() error {
+func (r *Rules) Normalize() error { return r.normalize("allow") }
+
+// normalize names an option in its errors.
+func (r *Rules) normalize(option string) error {
 	if slices.Contains(r.values(), "") {
-		return errors.New("an `allow` value is empty")
+		return fmt.Errorf("one `%s` value is empty", option)
 	}
 	for _, value := range r.values() {
 		if strings.Contains(value, "{env.") || strings.Contains(value, "{file.") {
-			return fmt.Errorf("allow: %q is not expanded here; write the value, or {$NAME}", value)
+			return fmt.Errorf("%s: %q is not expanded here; write the value, or {$NAME}", option, value)
 		}
 	}
 	for i, text := range r.Emails {
 		email, ok := directory.NormalizeEmail(text)
 		if !ok {
-			return fmt.Errorf("allow email: %q is not an address; for a whole domain use `allow domain`", text)
+			return fmt.Errorf("%s email: %q is not an address; for a whole domain use `%s domain`", option, text, option)
 		}
 		r.Emails[i] = email
 	}
 	for i, text := range r.Domains {
 		email, ok := directory.NormalizeEmail("x@" + strings.TrimPrefix(text, "@"))
 		if !ok || strings.Contains(text, "*") {
-			return fmt.Errorf("allow domain: %q is not a domain; name each one in full, like example.com", text)
+			return fmt.Errorf("%s domain: %q is not a domain; name each one in full, like example.com", option, text)
 		}
 		r.Domains[i] = directory.EmailDomain(email)
 	}
@@ -105,7 +73,7 @@ func (r *Rules) Normalize() error {
 		if !strings.Contains(name, ":") {
 			r.Users[i] = strings.ToLower(name)
 			if err := directory.CheckUsername(r.Users[i]); err != nil {
-				return fmt.Errorf("allow user: %w", err)
+				return fmt.Errorf("%s user: %w", option, err)
 			}
 		}
 	}
@@ -116,7 +84,7 @@ func (r *Rules) values() []string {
 	return slices.Concat(r.Roles, r.Groups, r.Users, r.Emails, r.Domains, r.Orgs, r.Services)
 }
 
-// Admits applies the rules. It does not allocate.
+// Admits is the `allow` half of [Check]. It does not allocate.
 func (r *Rules) Admits(s *Subject) bool {
 	if s.Kind == Service {
 		return slices.Contains(r.Services, s.Username)

@@ -54,10 +54,11 @@ func (r *Registry) MarkUsed(ctx context.Context, c *Client, by Approver) error {
 		record.Scopes = nil
 		record.Resources = nil
 		record.Allow = allow.Rules{}
+		record.Deny = allow.Deny{}
 
 		record.Unused = false
 		record.LapsesAt = tx.Now().Add(usedLifetime)
-		Ref(c.ID).PutNoNotify(tx, record, record.LapsesAt)
+		refToWrite(record).PutNoNotify(tx, record, record.LapsesAt)
 		return nil
 	})
 }
@@ -125,7 +126,7 @@ func (a approvedClient) removeApprover(tx *store.Tx) error {
 	if c.Approvers == 0 {
 		Ref(c.ID).Delete(tx)
 	} else {
-		Ref(c.ID).PutNoNotify(tx, c, c.LapsesAt)
+		refToWrite(c).PutNoNotify(tx, c, c.LapsesAt)
 	}
 	return nil
 }

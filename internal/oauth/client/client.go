@@ -50,6 +50,7 @@ type Client struct {
 	SkipConsent  bool        `json:"skip_consent,omitempty"`
 	PKCEOptional bool        `json:"pkce_optional,omitempty"`
 	Allow        allow.Rules `json:"allow,omitzero"`
+	Deny         allow.Deny  `json:"deny,omitzero"`
 	// AccessTokenLifetime overrides the site's when it is not zero.
 	AccessTokenLifetime time.Duration `json:"access_token_lifetime,omitempty"`
 
@@ -100,14 +101,14 @@ func (c *Client) ForValidity() *validity.Client {
 		SecretEpoch:       c.SecretEpoch,
 		MayActForItself:   c.MayUse(GrantClientCredentials),
 		MayOutliveSession: c.OutlivesSession(c.Scopes),
-		Admits:            c.Admits,
+		CheckPerson:       c.CheckPerson,
 	}
 }
 
-// Admits reports whether the client's `allow` admits a person.
-func (c *Client) Admits(person *directory.Person) bool {
+// CheckPerson says why the client's `allow` and `deny` refuse a person, or returns nil.
+func (c *Client) CheckPerson(person *directory.Person) error {
 	subject := allow.SubjectOf(person)
-	return c.Allow.Admits(&subject)
+	return allow.Check(&c.Allow, &c.Deny, &subject)
 }
 
 // OutlivesSession reports whether a grant of some scopes to the client goes on after sign-out.

@@ -47,7 +47,7 @@ func (r *Registry) Create(ctx context.Context, c *Client, confidential bool) (cl
 			return fault.Coded(fault.Conflict, "client_exists", "there already is a client "+c.ID)
 		}
 		c.CreatedAt = tx.Now()
-		Ref(c.ID).Put(tx, c, store.Never)
+		put(tx, c)
 		return reserveUsernames(tx, c.ID, nil, c.Allow.Users)
 	})
 }
@@ -73,7 +73,7 @@ func (r *Registry) Change(ctx context.Context, id string, change func(*Client) e
 		if err := c.Normalize(); err != nil {
 			return err
 		}
-		Ref(id).Put(tx, c, store.Never)
+		put(tx, c)
 		return reserveUsernames(tx, id, usersBefore, c.Allow.Users)
 	})
 	return c, err
@@ -115,6 +115,7 @@ func (r *Registry) Delete(ctx context.Context, id string) error {
 			return err
 		}
 		Ref(id).Delete(tx)
+		denyRef(id).Delete(tx)
 		return reserveUsernames(tx, id, c.Allow.Users, nil)
 	})
 }

@@ -153,7 +153,7 @@ func (c *Client) normalizeAccess(rules ProfileRules) (err error) {
 	if len(c.Allow.Services) > 0 {
 		return invalid("allow service: only a gate admits services; here, name the people who may use the client")
 	}
-	if err := c.Allow.Normalize(); err != nil {
+	if err := cmp.Or(c.Allow.Normalize(), c.Deny.Normalize()); err != nil {
 		return invalid("%v", err)
 	}
 	return nil

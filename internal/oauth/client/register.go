@@ -48,7 +48,7 @@ func (r *Registry) Register(ctx context.Context, m Metadata) (c *Client, clientS
 	c.CreatedAt = r.store.Now()
 	c.LapsesAt = c.CreatedAt.Add(unusedLifetime)
 	err = r.store.Update(ctx, store.Directory, func(tx *store.Tx) error {
-		Ref(c.ID).PutNoNotify(tx, c, c.LapsesAt)
+		refToWrite(c).PutNoNotify(tx, c, c.LapsesAt)
 		return r.takeSlot(tx, c)
 	})
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/store"
 )
@@ -12,22 +13,37 @@ import (
 // ErrNoClient means that no client has that id.
 var ErrNoClient = fault.New(fault.NotFound, "there is no such client")
 
-var clients = store.Table[Client]{Name: "client", Version: 1, Watch: store.WatchRecords}
+// Version 2 added `deny`. A release that would overlook it refuses such a record,
+// and still reads every other client, since those are written as version 1.
+var (
+	clients            = store.Table[Client]{Name: "client", Version: 2, Watch: store.WatchRecords}
+	clientsWithoutDeny = store.Table[Client]{Name: clients.Name, Version: 1, Watch: clients.Watch}
+)
 
 // Ref locates a stored client, for reading it together with other records.
 func Ref(id string) store.Ref[Client] { return clients.At(store.Directory, id) }
 
+// refToWrite is [Ref] in the oldest version that holds all of a client.
+func refToWrite(c *Client) store.Ref[Client] {
+	if c.Deny.IsZero() {
+		return clientsWithoutDeny.At(store.Directory, c.ID)
+	}
+	return Ref(c.ID)
+}
+
 // Registry finds and keeps clients: configured, made at run time, or unverified.
 type Registry struct {
-	store      *store.Store
-	configured map[string]*Client
-	unknown    Unknown
-	documents  *documents
+	store        *store.Store
+	configured   map[string]*Client
+	unknown      Unknown
+	documents    *documents
+	storedDenies *store.Cached[[]*allow.Deny]
 }
 
 // NewRegistry returns a registry. The configured clients are already normalized.
 func NewRegistry(s *store.Store, configured []*Client) *Registry {
 	r := &Registry{store: s, configured: map[string]*Client{}}
+	r.storedDenies = store.NewCached(s, r.loadDenies, denies.Topic(store.Directory))
 	for _, c := range configured {
 		c.Configured = true
 		r.configured[c.ID] = c

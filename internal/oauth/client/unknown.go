@@ -30,6 +30,7 @@ type Unknown struct {
 	MaxUnused         int
 	Resources, Scopes []string
 	Allow             allow.Rules
+	Deny              allow.Deny
 }
 
 // Normalize fills in the defaults, or says what is wrong.
@@ -51,7 +52,7 @@ func (u *Unknown) Normalize() error {
 		}
 		u.DocumentHosts[i] = strings.ToLower(host)
 	}
-	template := Client{Scopes: u.Scopes, Resources: u.Resources, Allow: u.Allow}
+	template := Client{Scopes: u.Scopes, Resources: u.Resources, Allow: u.Allow, Deny: u.Deny}
 	if err := template.normalizeAccess(OIDC.Rules()); err != nil {
 		return err
 	}
@@ -59,6 +60,7 @@ func (u *Unknown) Normalize() error {
 	u.Scopes = slices.Compact(slices.Sorted(slices.Values(slices.Concat(template.Scopes, []string{"openid", "offline_access"}))))
 	u.Resources = template.Resources
 	u.Allow = template.Allow
+	u.Deny = template.Deny
 	u.MaxUnused = cmp.Or(u.MaxUnused, defaultMaxUnused)
 	return nil
 }
@@ -96,6 +98,7 @@ func (u *Unknown) applyTo(c *Client) *Client {
 		c.Scopes = u.Scopes
 		c.Resources = u.Resources
 		c.Allow = u.Allow
+		c.Deny = u.Deny
 	}
 	return c
 }

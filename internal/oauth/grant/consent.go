@@ -9,24 +9,31 @@ import (
 	"time"
 
 	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/oauth/client"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/validity"
 )
 
-// ErrNotAllowed means that the client's rules do not admit the account.
-var ErrNotAllowed = fault.Coded(fault.Forbidden, "access_denied", "This account may not use the client.")
+// CodeGroupsUnread is the code of a refusal by [MayApprove] that a new sign-in may
+// lift. A page explains it, and a client is told access_denied.
+const CodeGroupsUnread = "groups_unread"
 
 // ErrConsentRequired means that the person has to be asked.
 var ErrConsentRequired = fault.Coded(fault.Forbidden, "consent_required", "The user has not approved this request.")
 
-// MayApprove returns [ErrNotAllowed] unless the client's rules admit the person.
+// MayApprove refuses a person whom the client's rules do not admit.
 func MayApprove(c *client.Client, person *directory.Person) error {
-	if !c.Admits(person) {
-		return ErrNotAllowed
+	err := c.CheckPerson(person)
+	if err == nil {
+		return nil
 	}
-	return nil
+	if provider := allow.UnreadProvider(err); provider != "" {
+		message := fmt.Sprintf("This account's groups could not be read. Sign out, and sign in again with %s.", provider)
+		return &fault.Error{Kind: fault.Forbidden, Code: CodeGroupsUnread, Message: message, Cause: err}
+	}
+	return &fault.Error{Kind: fault.Forbidden, Code: "access_denied", Message: "This account may not use the client.", Cause: err}
 }
 
 // Consent is what an account has let a client have.

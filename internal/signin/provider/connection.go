@@ -32,7 +32,8 @@ type Connection struct {
 	// IssuerSource is where the provider names its own issuer. It is empty where
 	// the config names it.
 	IssuerSource string
-	// WantsGroups is set where something depends on the provider's groups.
+	// WantsGroups is set where the config asks for the provider's groups, or admits
+	// by them. A `deny` line may need them too.
 	WantsGroups atomic.Bool
 }
 
@@ -61,7 +62,7 @@ func (all Connections) Attach(s *store.Store, keyring *token.Keyring) {
 	}
 }
 
-// NeedGroups notes that a rule names these groups, so that their providers ask for them.
+// NeedGroups notes that an `allow` line names these groups, so that their providers ask for them.
 func (all Connections) NeedGroups(groups ...string) {
 	for _, group := range groups {
 		name, _, prefixed := strings.Cut(group, ":")

@@ -1,0 +1,21 @@
+package token
+
+import "encoding/json"
+
+// IsWholeList reports whether another issuer's claim names all that there is,
+// such as all of a person's groups. A claim that is left out is an empty list,
+// unless the issuer says that it is kept elsewhere. find returns a claim, or nil.
+func IsWholeList(find func(name string) json.RawMessage, name string) bool {
+	// OpenID Connect Core §5.6.2, and Entra ID's own marker for too many groups.
+	isDistributed := find("_claim_names."+name) != nil
+	hasGroups := string(find("hasgroups"))
+	isOverage := hasGroups == `true` || hasGroups == `"true"`
+	if isDistributed {
+		return false
+	}
+	if isOverage && name == "groups" {
+		return false
+	}
+	value := find(name)
+	return value == nil || json.Unmarshal(value, new(string)) == nil || json.Unmarshal(value, new([]string)) == nil
+}
