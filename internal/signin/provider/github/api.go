@@ -3,6 +3,7 @@ package github
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -36,7 +37,7 @@ type team struct {
 
 // verifiedEmails puts the primary address first.
 func (g *github) verifiedEmails(ctx context.Context, accessToken string) ([]string, error) {
-	emails, err := getAll[email](ctx, g, accessToken, "/user/emails")
+	emails, _, err := getAll[email](ctx, g, accessToken, "/user/emails")
 	if err != nil {
 		return nil, err
 	}
@@ -53,54 +54,57 @@ func (g *github) verifiedEmails(ctx context.Context, accessToken string) ([]stri
 }
 
 // groups names organizations as "acme" and teams as "acme/ops", in lower case.
-func (g *github) groups(ctx context.Context, accessToken string) ([]string, error) {
-	organizations, err := getAll[organization](ctx, g, accessToken, "/user/orgs")
+func (g *github) groups(ctx context.Context, accessToken string) (groups []string, whole bool, err error) {
+	organizations, allOrganizations, err := getAll[organization](ctx, g, accessToken, "/user/orgs")
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	teams, err := getAll[team](ctx, g, accessToken, "/user/teams")
+	teams, allTeams, err := getAll[team](ctx, g, accessToken, "/user/teams")
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	var groups []string
 	for _, o := range organizations {
 		groups = append(groups, strings.ToLower(o.Login))
 	}
 	for _, t := range teams {
 		groups = append(groups, strings.ToLower(t.Organization.Login+"/"+t.Slug))
 	}
-	return groups, nil
+	return groups, allOrganizations && allTeams, nil
 }
 
 // getAll fails rather than return part of a list, which would read as lost membership.
-func getAll[T any](ctx context.Context, g *github, accessToken, path string) ([]T, error) {
-	var all []T
+// whole is false where GitHub itself withholds some organizations, for their single sign-on.
+func getAll[T any](ctx context.Context, g *github, accessToken, path string) (all []T, whole bool, err error) {
+	whole = true
 	next := g.api + path + "?per_page=100"
 	for pages := 0; next != ""; pages++ {
 		// The link is sent the access token, so it must stay on the API.
 		if pages == maxPages || !strings.HasPrefix(next, g.api+"/") {
-			return nil, fmt.Errorf("GET %s: too many pages, or a page on another host", path)
+			return nil, false, fmt.Errorf("GET %s: too many pages, or a page on another host", path)
 		}
 		var page []T
-		var err error
-		if next, err = get(ctx, accessToken, next, &page); err != nil {
-			return nil, err
+		header, err := get(ctx, accessToken, next, &page)
+		if err != nil {
+			return nil, false, err
 		}
 		all = append(all, page...)
+		whole = whole && !strings.HasPrefix(header.Get("X-GitHub-SSO"), "partial-results")
+		next = nextPage(header)
 	}
-	return all, nil
+	return all, whole, nil
 }
 
 var nextLink = regexp.MustCompile(`<([^>]+)>\s*;\s*rel="next"`)
 
-// get decodes one reply, and returns the URL of the next page if there is one.
-func get(ctx context.Context, accessToken, url string, into any) (string, error) {
-	header, err := provider.Call{URL: url, AccessToken: accessToken, Accept: "application/vnd.github+json"}.Decode(ctx, into)
-	if err != nil {
-		return "", err
-	}
+// nextPage returns the URL of the next page, if there is one.
+func nextPage(header http.Header) string {
 	if match := nextLink.FindStringSubmatch(header.Get("Link")); match != nil {
-		return match[1], nil
+		return match[1]
 	}
-	return "", nil
+	return ""
+}
+
+// get decodes one reply.
+func get(ctx context.Context, accessToken, url string, into any) (http.Header, error) {
+	return provider.Call{URL: url, AccessToken: accessToken, Accept: "application/vnd.github+json"}.Decode(ctx, into)
 }

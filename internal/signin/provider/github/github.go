@@ -104,20 +104,23 @@ func (g *github) readAssertion(ctx context.Context, accessToken string, withGrou
 	if err != nil {
 		return directory.Assertion{}, fmt.Errorf("reading the emails: %w", err)
 	}
-	var groups []string
-	if withGroups {
-		groups, err = g.groups(ctx, accessToken)
-		if err != nil {
-			return directory.Assertion{}, fmt.Errorf("reading the organizations and teams: %w", err)
-		}
-	}
-	return directory.Assertion{
+	a := directory.Assertion{
 		Issuer:    g.site,
 		Subject:   strconv.FormatInt(me.ID, 10),
 		Login:     me.Login,
 		Name:      me.Name,
 		AvatarURL: me.AvatarURL,
 		Emails:    emails,
-		Groups:    groups,
-	}, nil
+	}
+	if !withGroups {
+		return a, nil
+	}
+	a.Groups, a.GroupsRead, err = g.groups(ctx, accessToken)
+	if err != nil {
+		return directory.Assertion{}, fmt.Errorf("reading the organizations and teams: %w", err)
+	}
+	if !a.GroupsRead {
+		a.Warning = "GitHub left some organizations out; the person must go through their single sign-on at GitHub, and then sign in again"
+	}
+	return a, nil
 }

@@ -57,5 +57,6 @@ func (g google) adjustAssertion(_ context.Context, result oidc.Result, a *direct
 	hostedByGoogle := domain != ""
 	a.SetEmail(email, hostedByGoogle && result.Claims.True("email_verified"))
 	a.Domains = []string{domain}
+	a.GroupsRead = a.Groups != nil // Google's tokens leave a person's groups out
 	return nil
 }

@@ -134,6 +134,7 @@ func (m *microsoft) adjustAssertion(ctx context.Context, result oidc.Result, a *
 
 	if len(m.allowedTenants) == 0 {
 		a.Groups = nil // anyone can make a tenant, and name its groups
+		a.GroupsRead = false
 		return nil
 	}
 	if !m.hasGroupsOverage(claims) {
@@ -141,6 +142,7 @@ func (m *microsoft) adjustAssertion(ctx context.Context, result oidc.Result, a *
 	}
 	if !m.ReadAllGroups {
 		a.Groups = nil
+		a.GroupsRead = false
 		a.Warning = "the person has too many groups for a token, and so gets none; add `groups` to the provider to read them from Graph"
 		return nil
 	}
@@ -149,6 +151,7 @@ func (m *microsoft) adjustAssertion(ctx context.Context, result oidc.Result, a *
 		return fmt.Errorf("reading the groups from Graph: %w", err)
 	}
 	a.Groups = groups
+	a.GroupsRead = groups != nil
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/signin/provider"
+	"github.com/postern-auth/postern/internal/token"
 )
 
 // Claims is what a provider says about a person. Providers disagree on names
@@ -75,6 +76,7 @@ func (c Claims) toAssertion(issuer string, mapping provider.Mapping) directory.A
 		FamilyName: text(provider.FieldFamilyName, "family_name"),
 		AvatarURL:  c.Text("picture"),
 		Groups:     c.List(groupsClaim(mapping)),
+		GroupsRead: token.IsWholeList(c.raw, groupsClaim(mapping)),
 	}
 	a.SetEmail(c.Text("email"), c.True("email_verified"))
 	return a

@@ -3,6 +3,7 @@
 package oidc
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/url"
@@ -165,12 +166,40 @@ func (c *client) Finish(ctx context.Context, attempt provider.Attempt, response 
 	if err != nil {
 		return directory.Assertion{}, err
 	}
-	if c.dialect.AdjustAssertion == nil {
-		return c.assertionWithUserinfo(ctx, issuer, claims, provider.Call{URL: discovery.UserinfoURL, AccessToken: granted.AccessToken})
+	a, err := c.assertion(ctx, discovery, issuer, Result{Claims: claims, AccessToken: granted.AccessToken, Callback: response})
+	if err != nil {
+		return directory.Assertion{}, err
 	}
-	a := claims.toAssertion(issuer, c.Mapping)
-	err = c.dialect.AdjustAssertion(ctx, Result{Claims: claims, AccessToken: granted.AccessToken, Callback: response}, &a)
+	// Providers leave the claim out both for no groups and for want of the scope.
+	if a.Groups == nil && c.lacksGroupsScope(attempt, discovery, granted) {
+		a.GroupsRead = false
+	}
+	if attempt.Groups && !a.GroupsRead {
+		a.Warning = cmp.Or(a.Warning, warnGroupsUnread)
+	}
+	return a, nil
+}
+
+const warnGroupsUnread = "the provider did not give the person's groups; check that it keeps any, that the scope `groups` is asked for " +
+	"and named in its token response, that the claim is a list of strings, and for Microsoft that `tenants` lists ids"
+
+func (c *client) assertion(ctx context.Context, discovery *jwks.Discovery, issuer string, result Result) (directory.Assertion, error) {
+	if c.dialect.AdjustAssertion == nil {
+		return c.assertionWithUserinfo(ctx, issuer, result.Claims, provider.Call{URL: discovery.UserinfoURL, AccessToken: result.AccessToken})
+	}
+	a := result.Claims.toAssertion(issuer, c.Mapping)
+	err := c.dialect.AdjustAssertion(ctx, result, &a)
 	return a, err
+}
+
+// lacksGroupsScope reports whether the provider has a scope for groups that this
+// sign-in did not get. The person can take a scope out of the request, so the
+// token response's word counts where there is one (RFC 6749, section 5.1).
+func (c *client) lacksGroupsScope(attempt provider.Attempt, discovery *jwks.Discovery, granted *oauth2.Token) bool {
+	hasScope := slices.Contains(discovery.Scopes, "groups") || slices.Contains(c.Scopes, "groups")
+	scope, _ := granted.Extra("scope").(string)
+	scope = cmp.Or(scope, c.scope(attempt, discovery))
+	return hasScope && !slices.Contains(strings.Fields(scope), "groups")
 }
 
 // checkCallbackIssuer defends against a mix-up attack (RFC 9207, section 2.4).

@@ -25,6 +25,7 @@ func (c *client) assertionWithUserinfo(ctx context.Context, issuer string, idTok
 			return directory.Assertion{}, fmt.Errorf("userinfo: %w", err)
 		}
 		a := idToken.toAssertion(issuer, c.Mapping)
+		a.GroupsRead = false
 		a.Warning = fmt.Sprintf("userinfo failed, so the person has no groups from this provider: %v", err)
 		return a, nil
 	}
@@ -32,7 +33,11 @@ func (c *client) assertionWithUserinfo(ctx context.Context, issuer string, idTok
 	if userinfo.Text("sub") == "" || userinfo.Text("sub") != idToken.Text("sub") {
 		return directory.Assertion{}, provider.Unacceptable("userinfo describes another subject than the ID token")
 	}
-	return mergeClaims(idToken, userinfo).toAssertion(issuer, c.Mapping), nil
+	merged := mergeClaims(idToken, userinfo)
+	if groups := groupsClaim(c.Mapping); !idToken.Has(groups) {
+		merged[groups] = userinfo.raw(groups) // the ID token's null must not hide them
+	}
+	return merged.toAssertion(issuer, c.Mapping), nil
 }
 
 // hasEmail reports whether the claims give an email, and say whether it is verified.

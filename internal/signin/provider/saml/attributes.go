@@ -133,6 +133,7 @@ func toAssertion(assertion *saml.Assertion, mapping provider.Mapping) (directory
 		GivenName:  found.first(provider.FieldGivenName),
 		FamilyName: found.first(provider.FieldFamilyName),
 		Groups:     found.values(provider.FieldGroups),
+		GroupsRead: len(found.named(groupsOverage)) == 0,
 	}
 	if a.Subject == "" {
 		const advice = "have the provider send a persistent NameID, or add `attribute subject <name>`"
@@ -149,7 +150,7 @@ func toAssertion(assertion *saml.Assertion, mapping provider.Mapping) (directory
 		}
 	}
 	switch {
-	case len(found.named(groupsOverage)) > 0:
+	case !a.GroupsRead:
 		a.Warning = "the person has too many groups for an assertion; have the provider send only the groups assigned to the application"
 	case len(a.Emails) == 0:
 		a.Warning = "the assertion has no email; name its attribute with `attribute email <name>`; " + found.namesForLog()
