@@ -45,3 +45,11 @@ func (g *Gate) authorize(caller *cachedCaller) error {
 	}
 	return errNotAllowed.Because(err)
 }
+
+// unreadProviderLabel names the provider at which a new sign-in may lift a refusal, if there is one.
+func (g *Gate) unreadProviderLabel(refusal error) string {
+	if connection := g.site.Providers.Named(allow.UnreadProvider(refusal)); connection != nil {
+		return connection.Label
+	}
+	return ""
+}

@@ -69,7 +69,9 @@ func New(cache *Cache, opts Options, hooks ServerHooks) (*Gate, error) {
 		return nil, err
 	}
 	site := cache.site
+	var trustedNames []string
 	for _, trusted := range c.trusted {
+		trustedNames = append(trustedNames, trusted.issuer.Name)
 		if trusted.issuer.Issuer == site.Issuer {
 			return nil, fmt.Errorf("trust %s: that is Postern's own issuer; accept its tokens with `clients` or `resource`", site.Issuer)
 		}
@@ -78,7 +80,7 @@ func New(cache *Cache, opts Options, hooks ServerHooks) (*Gate, error) {
 		return nil, fmt.Errorf("`%s` needs the global option `postern { issuer <url> }`", option)
 	}
 	if cache.hasAccounts() {
-		site.NoteRules(opts.Allow, opts.Deny)
+		site.NoteRules(opts.Allow, opts.Deny, trustedNames...)
 		if opts.RequireMFA && c.resource != nil {
 			site.MFAResources = append(site.MFAResources, c.resource.key)
 		}

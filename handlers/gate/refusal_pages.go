@@ -13,6 +13,8 @@ type deniedPage struct {
 	// Reason is the refusal's code.
 	Reason        string
 	Switch, Retry string
+	// Unread is the label of the provider whose groups `deny` needs, if that is why.
+	Unread string
 }
 
 // showDenied says who is signed in, and offers another account.
@@ -27,6 +29,7 @@ func (g *Gate) showDenied(w http.ResponseWriter, req *request, caller *cachedCal
 		Email:     caller.get(fieldEmail),
 		RequestID: e.RequestID,
 		Reason:    e.Name(),
+		Unread:    g.unreadProviderLabel(e),
 		Switch:    retry + "&" + switchParam + "=1",
 		Retry:     retry,
 	})

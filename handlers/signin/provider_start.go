@@ -71,12 +71,16 @@ func (h handler) authorizationRequest(r *http.Request, query url.Values) (string
 }
 
 func (h handler) startFlow(w http.ResponseWriter, r *http.Request, connection *provider.Connection, started *flow) error {
+	wantsGroups, err := h.WantsGroups(r.Context(), connection)
+	if err != nil {
+		return err
+	}
 	started.Provider = connection.Policy.Provider
 	started.Attempt = provider.Attempt{
 		State:    secret.New(),
 		Verifier: secret.New(),
 		Nonce:    secret.New(),
-		Groups:   connection.WantsGroups.Load(),
+		Groups:   wantsGroups,
 		Hint:     started.Login.Hint,
 		Fresh:    started.Login.Fresh,
 		Locales:  started.Login.Locales,

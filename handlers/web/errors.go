@@ -84,7 +84,7 @@ func AsError(err error) *Error {
 		return known.Because(known.Cause)
 	}
 	if refusal, ok := errors.AsType[*fault.Error](err); ok {
-		return Refuse(faultStatuses[refusal.Kind], refusal.Code, refusal.Message)
+		return Refuse(faultStatuses[refusal.Kind], refusal.Code, refusal.Message).Because(refusal.Cause)
 	}
 	if exceeded, ok := errors.AsType[*ratelimit.ExceededError](err); ok {
 		return &Error{Status: http.StatusTooManyRequests, Message: exceeded.Error(), RetryAfter: exceeded.RetryAfter}
