@@ -95,7 +95,7 @@ func (a *App) wire(settings core.Settings, origin *url.URL) {
 		Pages:        a.pages,
 		Origin:       origin,
 		CookiePrefix: a.CookiePrefix,
-		Apps:         a.gatedApps,
+		Apps:         sync.OnceValue(a.gatedApps),
 		Labels:       map[string]pages.Label{},
 		Observe:      observeRequest,
 	}

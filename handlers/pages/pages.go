@@ -72,7 +72,7 @@ func contentSecurityPolicy(style string, scripts []string) string {
 		"default-src 'none'",
 		"style-src " + hashSources(style),
 		"script-src " + hashSources(scripts...),
-		"img-src data:",
+		"img-src 'self' data:",
 		"connect-src 'self'",
 		"base-uri 'none'",
 		"frame-ancestors 'none'",

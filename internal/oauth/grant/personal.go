@@ -57,6 +57,9 @@ type PersonalToken struct {
 	CreatedAt  time.Time `json:"created_at"`
 	ExpiresAt  time.Time `json:"expires_at,omitzero"`
 	LastUsedAt time.Time `json:"last_used_at,omitzero"`
+
+	// Seen is for a draft from a form, and is what [NewestID] was when the form was shown.
+	Seen string `json:"-"`
 }
 
 var personalTokens = store.Table[PersonalToken]{Name: "personal-token", Version: 1, Watch: store.WatchRecords}
@@ -91,6 +94,9 @@ func (m *Grants) CreatePersonal(ctx context.Context, owner *directory.Account, d
 			return err
 		}
 		own := slices.DeleteFunc(existing, func(t *PersonalToken) bool { return t.ClientID != "" })
+		if slices.ContainsFunc(own, draft.repeats) {
+			return ErrRepeated
+		}
 		if len(own) >= MaxPersonalTokens {
 			return fault.New(fault.Conflict, "an account can have %d tokens; remove one first", MaxPersonalTokens)
 		}
