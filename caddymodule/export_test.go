@@ -1,6 +1,10 @@
 package caddymodule
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/postern-auth/postern/handlers/web"
+)
 
 // GateOrigins returns, sorted, the origins that the routes give to the config's gates.
 func GateOrigins(a *App) []string {
@@ -16,8 +20,11 @@ func GateOrigins(a *App) []string {
 func GatedAppURLs(a *App) []string {
 	var all []string
 	for _, app := range a.gatedApps() {
-		all = append(all, app.URL)
+		all = append(all, app.URL())
 	}
 	slices.Sort(all)
 	return all
 }
+
+// SiteOf returns what the config's handlers work with.
+func SiteOf(a *App) *web.Site { return a.site }

@@ -1,25 +1,181 @@
 package caddymodule
 
 import (
+	"cmp"
+	"net/url"
 	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/urls"
 )
 
-// gatedApps lists each host that has a gate, by the first origin that names it.
+// entrance is an address that leads to a gate.
+type entrance struct {
+	path string
+	// gates are all that a request meets there, in their order.
+	gates []*loadedGate
+	// assumed says that a plain page load does not meet the gate, as with a gate for POST alone.
+	assumed bool
+	// public says that such a page load needs no credential.
+	public bool
+	// empty says that no app answers there.
+	empty bool
+}
+
+// gatedApps lists an address for each gate and host. An address comes before those below it.
 func (a *App) gatedApps() []web.App {
-	var apps []web.App
-	for gate, origins := range a.routes().origins {
-		listed := map[string]bool{}
-		resolved, _ := resolveGateOptions(fromEnvironment, gate.Options) // checked at load
-		for _, text := range slices.Concat(resolved.Origins, origins) {
-			// A wildcard is no address to open.
-			if origin, err := urls.ParseOrigin(text); err == nil && !listed[origin.Hostname()] {
-				listed[origin.Hostname()] = true
-				apps = append(apps, web.App{Name: origin.Hostname(), URL: origin.String() + "/", Allow: &gate.Allow})
-			}
+	byOrigin := map[url.URL][]entrance{}
+	for _, g := range a.gates {
+		for _, origin := range a.originsToOpen(g) {
+			byOrigin[*origin] = append(byOrigin[*origin], a.entrancesOf(g, origin.Host)...)
 		}
 	}
+	var apps []web.App
+	for origin, entrances := range byOrigin {
+		apps = append(apps, appsAt(&origin, entrances)...)
+	}
+	slices.SortStableFunc(apps, func(a, b web.App) int { return strings.Compare(a.URL(), b.URL()) })
 	return apps
+}
+
+// originsToOpen returns those of the option `origins`, and one for each other name of the gate's site.
+func (a *App) originsToOpen(g *loadedGate) []*url.URL {
+	listed := parseOrigins(g.options.Origins)
+	ofSite := parseOrigins(a.routes().origins[g.handler])
+	// With https_port, a name has two ports. The issuer shows which of them browsers use.
+	onIssuersPort := slices.DeleteFunc(slices.Clone(ofSite), func(u *url.URL) bool { return u.Port() != a.site.Origin.Port() })
+	for _, origin := range slices.Concat(onIssuersPort, ofSite) {
+		if !slices.ContainsFunc(listed, func(u *url.URL) bool { return u.Hostname() == origin.Hostname() }) {
+			listed = append(listed, origin)
+		}
+	}
+	return listed
+}
+
+// parseOrigins leaves out wildcards, which are no address to open.
+func parseOrigins(texts []string) []*url.URL {
+	var origins []*url.URL
+	for _, text := range texts {
+		if origin, err := urls.ParseOrigin(text); err == nil {
+			origins = append(origins, origin)
+		}
+	}
+	return origins
+}
+
+func appsAt(origin *url.URL, entrances []entrance) []web.App {
+	var met, assumed []web.App
+	hasTitle := func(e entrance) bool { return e.app(origin).Label.Title != "" }
+	someHaveTitles := slices.ContainsFunc(entrances, hasTitle)
+	for _, e := range entrances {
+		switch {
+		case e.empty && someHaveTitles && !hasTitle(e): // a gate above several apps is no app itself
+		case e.assumed:
+			assumed = append(assumed, e.app(origin))
+		default:
+			met = append(met, e.app(origin))
+		}
+	}
+	return append(met, assumed...)
+}
+
+func (e entrance) app(origin *url.URL) web.App {
+	// The first gate must find the token, and hands it on to the others.
+	first := e.gates[0].options
+	app := web.App{
+		Origin:      origin,
+		Path:        e.path,
+		Public:      e.public,
+		Basic:       first.Basic,
+		TokenHeader: first.TokenHeader,
+	}
+	for _, g := range e.gates {
+		app.Policies = append(app.Policies, g.gate.Policy())
+		app.Label = cmp.Or(g.label, app.Label)
+		app.RequiresNetwork = app.RequiresNetwork || len(g.options.RequireNetworks) > 0
+	}
+	return app
+}
+
+// entrancesOf returns one for each place where a gate stands on a host.
+func (a *App) entrancesOf(g *loadedGate, host string) []entrance {
+	if g.handler == nil { // only the other proxy knows its routes
+		return []entrance{{path: "/", gates: []*loadedGate{g}}}
+	}
+	var found []entrance
+	for _, place := range a.routes().nodes[g.handler] {
+		if e, ok := a.entranceTo(place, host); ok {
+			found = append(found, e)
+		}
+	}
+	return found
+}
+
+// entranceTo looks, by dry runs, for an address at which a page load meets a gate.
+func (a *App) entranceTo(place gateInSite, host string) (entrance, bool) {
+	if !place.node.chain.allowsHost(host) {
+		return entrance{}, false
+	}
+	paths := place.node.entryPaths()
+	for _, path := range slices.Concat([]string{"/"}, paths) {
+		if run := place.site.dryRun(host, path, assumptions{}); indexOfGate(run.checked, place.node) >= 0 {
+			return a.entranceBy(run, place.node), true
+		}
+	}
+	run := place.site.dryRun(host, append(paths, "/")[0], assumptions{})
+	// Otherwise another route takes all of this host's requests.
+	mayMeetGate := run.redirects() || !every(place.node.chain, matchesOnlyByHost)
+	return a.entranceBy(run, place.node), mayMeetGate
+}
+
+func (a *App) entranceBy(run *dryRun, own *handlerNode) entrance {
+	e := entrance{
+		path:    run.requestedPath(),
+		assumed: indexOfGate(run.checked, own) < 0,
+		public:  len(run.enforcedGates()) == 0 && !run.redirects(),
+		empty:   run.app == nil || run.app.onlyRefuses(),
+	}
+	for _, node := range run.site.gates {
+		// Caddy runs `redir` ahead of the gates, which the next request then meets.
+		metNext := run.redirects() && node.alwaysPrecedes(own)
+		enforced := slices.ContainsFunc(run.checked, func(check gateCheck) bool { return check.node == node && !check.public })
+		if node == own || enforced || metNext {
+			i := slices.IndexFunc(a.gates, func(g *loadedGate) bool { return g.handler == node.gate() })
+			e.gates = append(e.gates, a.gates[i])
+		}
+	}
+	return e
+}
+
+func (run *dryRun) redirects() bool { return run.app != nil && run.app.isRedirect() }
+
+// entryPaths returns the paths that the matchers around a handler name, as a client
+// spells them. The innermost come first, and a folder before a single page.
+func (n *handlerNode) entryPaths() []string {
+	var paths []string
+	for route := n.route; route != nil; route = route.parentRoute() {
+		var folders, pages []string
+		for _, pattern := range route.wantedPatterns() {
+			literal, isPrefix := strings.CutSuffix(pattern, "*")
+			path := route.handlers[0].mountPath() + literal
+			switch {
+			case !strings.HasPrefix(literal, "/") || strings.ContainsAny(literal, "*?[{%"): // it names no one place
+			case isPrefix:
+				folders = append(folders, strings.TrimSuffix(path, "/")+"/")
+			default:
+				pages = append(pages, path)
+			}
+		}
+		paths = slices.Concat(paths, folders, pages)
+	}
+	return paths
+}
+
+// wantedPatterns returns the path patterns of a route's matchers, but for those in a `not`.
+func (n *routeNode) wantedPatterns() []string {
+	wanted := slices.DeleteFunc(slices.Concat(n.MatcherSets...), func(matcher any) bool { return !isPositiveMatcher(matcher) })
+	return patternsIn([]caddyhttp.MatcherSet{wanted})
 }

@@ -4,9 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"html/template"
 	"net/url"
 	"slices"
 	"strings"
+
+	"golang.org/x/net/idna"
 
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/directory"
@@ -17,55 +20,113 @@ import (
 
 const clientPageSize = 1000
 
-type app struct{ Name, Initial, Host, URL string }
+// tile is an app that a person can open. That of a client without a gate has only an origin and a path.
+type tile struct {
+	web.App
+	// clientName is set where the app is a client.
+	clientName string
+	// TakesToken says that the app has a gate, which a token of this person passes.
+	TakesToken bool
+}
 
-// appsOf lists the clients and gated sites that admit a person, each address once.
-func (h handler) appsOf(ctx context.Context, person *directory.Person) ([]app, error) {
-	// Clients come first, since they have names.
-	all, err := h.clientApps(ctx)
+// Address is the URL as people say it.
+func (t tile) Address() string { return t.addressAt(t.Origin.Host) }
+
+func (t tile) addressAt(host string) string {
+	name := t.Origin.Hostname()
+	if readable, err := idna.Display.ToUnicode(name); err == nil {
+		host = strings.Replace(host, name, readable, 1)
+	}
+	return host + strings.TrimSuffix(t.Path, "/")
+}
+
+// Name is the gate's title, or else the client's name, or else the address without its port.
+func (t tile) Name() string {
+	return cmp.Or(t.Label.Title, t.clientName, t.addressAt(t.Origin.Hostname()))
+}
+
+// Initial stands in for an icon.
+func (t tile) Initial() string { return initial(t.Name()) }
+
+// Icon is empty where the gate has none.
+func (t tile) Icon() template.URL { return iconURL(t.Label) }
+
+// includes reports whether an address is a part of the tile's app, as a stricter gate on /admin is.
+func (t tile) includes(app *web.App) bool {
+	if t.Origin.String() != app.Origin.String() {
+		return false
+	}
+	sameTitle := app.Label.Title != "" && app.Label.Title == t.Label.Title
+	hasOwnLabel := app.Label.ID != "" && app.Label.ID != t.Label.ID
+	isPlainPart := t.Contains(app.URL()) && !hasOwnLabel
+	return t.Path == app.Path || sameTitle || isPlainPart
+}
+
+// tilesOf lists the gated apps and the clients that admit a person, by name.
+func (h handler) tilesOf(ctx context.Context, person *directory.Person) ([]tile, error) {
+	clients, err := h.clientsOf(ctx, person)
 	if err != nil {
 		return nil, err
 	}
-	var apps []app
+	var tiles []tile
+	var closed []web.App
 	subject := allow.SubjectOf(person)
-	listed := map[string]bool{}
-	for _, site := range append(all, h.Apps()...) {
-		if u, err := url.Parse(site.URL); err == nil && !listed[site.URL] && site.Allow.Admits(&subject) {
-			listed[site.URL] = true
-			apps = append(apps, app{Name: site.Name, Initial: initial(site.Name), Host: u.Host, URL: site.URL})
+	for _, app := range h.Apps() {
+		admitted := app.AdmitsBrowser(&subject)
+		listed := slices.ContainsFunc(tiles, func(t tile) bool { return t.includes(&app) })
+		if admitted && !listed {
+			tiles = append(tiles, tile{App: app, TakesToken: app.AdmitsToken(&subject)})
+		}
+		if !admitted && !app.Public {
+			closed = append(closed, app)
 		}
 	}
-	slices.SortFunc(apps, func(a, b app) int {
-		return cmp.Or(strings.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)), strings.Compare(a.URL, b.URL))
+	for _, c := range clients {
+		home := homeOf(c)
+		if home != nil && !slices.ContainsFunc(closed, func(app web.App) bool { return app.Contains(home.String()) }) {
+			tiles = withClient(tiles, c.DisplayName(), home)
+		}
+	}
+	slices.SortFunc(tiles, func(a, b tile) int {
+		return cmp.Or(strings.Compare(strings.ToLower(a.Name()), strings.ToLower(b.Name())), strings.Compare(a.URL(), b.URL()))
 	})
-	return apps, nil
+	return tiles, nil
 }
 
-func (h handler) clientApps(ctx context.Context) ([]web.App, error) {
-	var apps []web.App
+// clientsOf lists the clients that admit a person.
+func (h handler) clientsOf(ctx context.Context, person *directory.Person) ([]*client.Client, error) {
+	var all []*client.Client
 	var after string
 	for {
 		clients, next, err := h.Clients.List(ctx, after, clientPageSize)
 		if err != nil {
 			return nil, fmt.Errorf("listing the clients: %w", err)
 		}
-		for _, c := range clients {
-			if home := homeOf(c); home != "" {
-				apps = append(apps, web.App{Name: c.DisplayName(), URL: home, Allow: &c.Allow})
-			}
-		}
+		all = append(all, clients...)
 		if next == "" {
-			return apps, nil
+			return slices.DeleteFunc(all, func(c *client.Client) bool { return c.CheckPerson(person) != nil }), nil
 		}
 		after = next
 	}
 }
 
-// homeOf returns the site that a client sends people back to. It returns nothing
+// withClient gives a client's name to the innermost tile that contains its address, or adds a tile.
+func withClient(tiles []tile, name string, home *url.URL) []tile {
+	for i, t := range slices.Backward(tiles) {
+		if t.Contains(home.String()) {
+			tiles[i].clientName = cmp.Or(t.clientName, name)
+			return tiles
+		}
+	}
+	site := web.App{Origin: &url.URL{Scheme: home.Scheme, Host: home.Host}, Path: "/"}
+	return slices.Insert(tiles, 0, tile{App: site, clientName: name}) // an address comes before those below it
+}
+
+// homeOf returns the address that a client sends people back to. It returns nothing
 // for one that no operator vouches for, or that runs on the person's own device.
-func homeOf(c *client.Client) string {
+func homeOf(c *client.Client) *url.URL {
 	if c.Unverified || c.Profile.Rules().RunsOnDevice {
-		return ""
+		return nil
 	}
 	for _, uri := range c.RedirectURIs {
 		u, err := url.Parse(uri)
@@ -76,9 +137,10 @@ func homeOf(c *client.Client) string {
 		if onOwnDevice && !c.Confidential() {
 			continue
 		}
-		if origin, err := urls.ParseOrigin(u.Scheme + "://" + u.Host); err == nil {
-			return origin.String() + "/"
+		if home, err := urls.ParseOrigin(u.Scheme + "://" + u.Host); err == nil {
+			home.Path = u.Path
+			return home
 		}
 	}
-	return ""
+	return nil
 }

@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/postern-auth/postern/handlers/account"
+	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/handlers/signin"
+	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/handlers/web/webtest"
 	"github.com/postern-auth/postern/internal/core"
 	"github.com/postern-auth/postern/internal/core/coretest"
@@ -33,9 +35,14 @@ func newOwner(t *testing.T) *owner {
 	return &owner{Fixture: model, t: t, account: model.AddAccount(directory.Account{Username: "u1"})}
 }
 
-// signIn follows a link in a new browser.
-func (o *owner) signIn() *webtest.Browser {
+// signIn follows a link in a new browser, at a site that has these gated apps.
+func (o *owner) signIn(apps ...web.App) *webtest.Browser {
 	site := webtest.NewSite(o.t, o.Core)
+	site.Apps = func() []web.App { return apps }
+	site.Labels = map[string]pages.Label{}
+	for _, app := range apps {
+		site.Labels[app.Label.ID] = app.Label
+	}
 	b := webtest.NewBrowser(o.t, site, slices.Concat(signin.Routes(site), account.Routes(site, false)))
 	b.FollowLink(o.account)
 	return b

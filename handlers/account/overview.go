@@ -55,7 +55,7 @@ type overviewPage struct {
 	Nav           []pages.NavItem
 	Admin         bool
 
-	Apps    []app
+	Tiles   []tile
 	Factors *factor.Set
 	// NoSignInMethod is set while only a link gets the person in.
 	NoSignInMethod, PasskeysWork bool
@@ -74,6 +74,14 @@ func (p overviewPage) NoticeIn(section string) string {
 	return p.notice
 }
 
+// OffersTokens reports whether some tile has the button for a token.
+func (p overviewPage) OffersTokens() bool {
+	return slices.ContainsFunc(p.Tiles, func(t tile) bool { return t.TakesToken })
+}
+
+// SeenTokens is for the forms that make a token. See [grant.PersonalToken.Seen].
+func (p overviewPage) SeenTokens() string { return grant.NewestID(p.Tokens) }
+
 // Initial stands in for the avatar, which would come from another host.
 func (p overviewPage) Initial() string { return initial(cmp.Or(p.Name, p.Username)) }
 
@@ -90,7 +98,7 @@ func (h handler) serveOverview(w http.ResponseWriter, r *http.Request, caller *a
 		Admin:        h.withAdmin && person.HasRole(directory.RoleAdmin),
 		PasskeysWork: h.Factors.PasskeysWork(),
 	}
-	if page.Apps, err = h.appsOf(ctx, person); err != nil {
+	if page.Tiles, err = h.tilesOf(ctx, person); err != nil {
 		return err
 	}
 	if page.Factors, err = h.Factors.Of(ctx, person.ID); err != nil {

@@ -2,6 +2,7 @@ package account
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"slices"
 	"strconv"
@@ -23,19 +24,27 @@ const suggestedTokenLifetime = 90
 
 // tokenForm is the form for a new token, as typed.
 type tokenForm struct {
-	Account              string
+	Account, Seen        string
 	Name, Origins, Scope string
 	Days                 int
 	Lifetimes            []int
 	Admin                bool
-	// Error is in the words of the rule that refused.
-	Error string
+	Refusal              tokenRefusal
+}
+
+// tokenRefusal is why a form made no token.
+type tokenRefusal struct {
+	// Repeated says that the form was sent a second time, as by a reload.
+	Repeated bool
+	// Reason is in the words of the rule that refused.
+	Reason string
 }
 
 func (h handler) tokenPages() []page {
 	return []page{
 		// A token outlasts the session, so making one is as sensitive as adding a passkey.
 		{path: "/tokens", show: h.showTokenForm, submit: h.createToken, sensitive: true},
+		{path: "/tokens/app", show: h.askAppToken, submit: h.createAppToken, sensitive: true},
 		{path: "/tokens/{id}/remove", show: h.askRemoveToken, submit: h.removeToken},
 	}
 }
@@ -46,19 +55,24 @@ func (h handler) tokensOf(ctx context.Context, person *directory.Person) ([]*gra
 	return slices.DeleteFunc(all, func(t *grant.PersonalToken) bool { return t.ClientID != "" }), err
 }
 
-func newTokenForm(person *directory.Person) tokenForm {
-	return tokenForm{Account: person.ID, Days: suggestedTokenLifetime, Lifetimes: tokenLifetimes, Admin: person.HasRole(directory.RoleAdmin)}
+func (h handler) showTokenForm(w http.ResponseWriter, r *http.Request, caller *access.Caller) error {
+	return h.renderTokenForm(w, r, caller.Person, http.StatusOK, tokenForm{Days: suggestedTokenLifetime})
 }
 
-func (h handler) showTokenForm(w http.ResponseWriter, r *http.Request, caller *access.Caller) error {
-	return h.Pages.Render(w, r, http.StatusOK, "account-token", newTokenForm(caller.Person))
+func (h handler) renderTokenForm(w http.ResponseWriter, r *http.Request, person *directory.Person, status int, form tokenForm) error {
+	tokens, err := h.tokensOf(r.Context(), person)
+	if err != nil {
+		return err
+	}
+	form.Account = person.ID
+	form.Seen = grant.NewestID(tokens)
+	form.Lifetimes = tokenLifetimes
+	form.Admin = person.HasRole(directory.RoleAdmin)
+	return h.Pages.Render(w, r, status, "account-token", form)
 }
 
 func (h handler) createToken(w http.ResponseWriter, r *http.Request, caller *access.Caller) error {
-	form := newTokenForm(caller.Person)
-	form.Name = r.PostForm.Get("name")
-	form.Origins = r.PostForm.Get("origins")
-	form.Scope = r.PostForm.Get("scope")
+	form := tokenForm{Name: r.PostForm.Get("name"), Origins: r.PostForm.Get("origins"), Scope: r.PostForm.Get("scope")}
 	var err error
 	if form.Days, err = strconv.Atoi(r.PostForm.Get("days")); err != nil || !slices.Contains(tokenLifetimes, form.Days) {
 		return web.Refuse(http.StatusBadRequest, "", "days: choose one of the lifetimes on offer")
@@ -70,22 +84,41 @@ func (h handler) createToken(w http.ResponseWriter, r *http.Request, caller *acc
 	if form.Scope != "" {
 		draft.Scopes = []string{form.Scope}
 	}
-	text, err := h.CreateOwnToken(r.Context(), caller.Person, draft)
-	if fault.Is(err, fault.Invalid) || fault.Is(err, fault.Conflict) {
-		h.LogRefusal(r, err)
-		form.Error = err.Error()
-		return h.Pages.Render(w, r, web.AsError(err).Status, "account-token", form)
+	text, err := h.makeToken(r, caller.Person, draft)
+	if isTokenRefusal(err) {
+		form.Refusal = h.explainRefusal(r, err)
+		return h.renderTokenForm(w, r, caller.Person, web.AsError(err).Status, form)
 	}
 	if err != nil {
 		return err
 	}
+	return h.Pages.Render(w, r, http.StatusOK, "account-token-made", text)
+}
+
+// makeToken stores and audits the token that a form asks for, and returns its text.
+func (h handler) makeToken(r *http.Request, owner *directory.Person, draft *grant.PersonalToken) (string, error) {
+	draft.Seen = r.PostForm.Get("seen")
+	text, err := h.CreateOwnToken(r.Context(), owner, draft)
+	if err != nil {
+		return "", err
+	}
 	h.Audit.Record(r.Context(), audit.Entry{
 		Action: audit.Granted,
-		Actor:  caller.Person.Username,
+		Actor:  owner.Username,
 		Target: "token " + draft.ID,
-		Detail: form.Scope,
+		Detail: strings.Join(draft.Scopes, " "),
 	})
-	return h.Pages.Render(w, r, http.StatusOK, "account-token-made", text)
+	return text, nil
+}
+
+// isTokenRefusal reports whether the form should be shown again.
+func isTokenRefusal(err error) bool {
+	return fault.Is(err, fault.Invalid) || fault.Is(err, fault.Conflict)
+}
+
+func (h handler) explainRefusal(r *http.Request, err error) tokenRefusal {
+	h.LogRefusal(r, err)
+	return tokenRefusal{Repeated: errors.Is(err, grant.ErrRepeated), Reason: err.Error()}
 }
 
 func (h handler) askRemoveToken(w http.ResponseWriter, r *http.Request, caller *access.Caller) error {

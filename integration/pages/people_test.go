@@ -32,11 +32,13 @@ func (i inspector) submit() {
 func TestPeoplesPagesAreAccessible(t *testing.T) {
 	t.Parallel()
 	github := h.StartGitHub(t, newcomer)
-	s := h.Start(t, h.Config{Postern: peopleConfig + github.Provider("signup open"), Gate: "allow role editor", Sites: `
-		http://wiki.localhost:%PORT% {
-			postern_gate
-			reverse_proxy %APP%
-		}`})
+	s := h.New(t, h.Config{
+		Postern: peopleConfig + github.Provider("signup open"),
+		Gate:    "allow role editor\ntitle Newsroom\nicon wiki.svg",
+		Sites:   tiledSites,
+	})
+	writeIcons(s)
+	s.Start()
 	s.AddUser(h.User{Username: "dana", Name: "Dana Example", Email: "dana@example.test"})
 	s.AddUser(h.User{Username: "rivera", Name: "Sam Rivera", Email: newcomer.Emails[0]})
 	i := newInspector(t)
@@ -63,11 +65,12 @@ func TestPeoplesPagesAreAccessible(t *testing.T) {
 	i.Type("name", "Backup script")
 	i.submit()
 	i.inspect("token-made", "pst_")
+	i.inspectTiles(s)
 	i.visit("totp", s.Auth("/account/totp"), "code")
 
 	s.Tokens(s.SignIn("dana"), "notes")
 	i.visit("enrol", s.Auth("/login?mfa=1"), "Set up a second factor")
-	authenticator := h.ScanTOTP(t, outerHTML(i))
+	authenticator := h.ScanTOTP(t, i.evaluate("document.documentElement.outerHTML"))
 	i.Type("code", authenticator.Code())
 	i.submit()
 	i.inspect("recovery-codes", "Save your recovery codes")
@@ -82,10 +85,4 @@ func TestPeoplesPagesAreAccessible(t *testing.T) {
 
 	german := h.NewClient(t).Load(s.Auth("/login"), "Accept-Language", "de-CH, en;q=0.5").Expect(http.StatusOK, `lang="de"`, "Acme Club")
 	h.Equal(t, "framing", german.Header.Get("X-Frame-Options"), "DENY")
-}
-
-func outerHTML(i inspector) string {
-	page, err := chromedp.Run(i.Ctx, chromedp.Evaluate[string]("document.documentElement.outerHTML"))
-	h.Must(i.T, err)
-	return page
 }
