@@ -33,7 +33,7 @@ func TestOriginsComeFromTheSitesAddress(t *testing.T) {
 			globalOptions: "https_port 8443",
 			sites:         "a.example.org { postern_gate }",
 			origins:       "https://a.example.org https://a.example.org:8443",
-			apps:          "https://a.example.org:8443/",
+			apps:          "https://a.example.org/",
 		},
 		"plain HTTP": {
 			sites:   "http://localhost:8080, http://a.example.org:8080 { postern_gate }",
