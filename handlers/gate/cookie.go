@@ -21,7 +21,7 @@ func (g *Gate) authenticateCookie(req *request) (*cachedCaller, credential, erro
 		return nil, credential{}, err
 	}
 	// Browsers send cookies on any site's WebSocket, and apply no CORS to it (RFC 6455 §10.2).
-	if req.isWebSocket && req.isCrossOrigin() {
+	if req.isWebSocket && req.isCrossOrigin() && !g.isFromUser(req) {
 		return nil, credential{}, errCrossOriginSocket
 	}
 	return caller, cred, nil
@@ -42,7 +42,8 @@ func (g *Gate) chooseCookie(req *request) (*cachedCaller, credential, error) {
 		if count > maxGateCookies {
 			return nil, credential{}, errCookieConflict
 		}
-		cred := credential{value, &req.origin.cookies}
+		text, _, _ := strings.Cut(value, markSeparator)
+		cred := credential{text, &req.origin.cookies}
 		caller, err := g.cache.get(req.Context(), cred, req.now)
 		switch {
 		case errors.Is(err, access.ErrRefused):

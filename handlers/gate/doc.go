@@ -6,7 +6,7 @@
 //	  │
 //	Gate.decide
 //	  ├ remove forged identity headers                       headers.go
-//	  ├ a hand-off code in the query? Finish the hand-off    handoff.go
+//	  ├ answer the gate's own query parameters               handoff_params.go
 //	  ├ Gate.checkCredential                                 decision.go
 //	  │   ├ authenticate the token, or else the gate cookie  token.go, cookie.go
 //	  │   │   ├ Cache, or on a miss access.Checker or trust.Issuer
@@ -45,5 +45,14 @@
 //	  │ GET /page    │                                  │
 //
 // The code works once, at one origin, and only with the flow cookie of the
-// browser that began the hand-off. Both sides count redirects, to end a loop (loop.go).
+// browser that began the hand-off. With any other code the browser starts over, as
+// itself (handoff_finish.go). Both sides count redirects, to end a loop (loop.go).
+//
+// # Visits
+//
+// Where `used_by` names the page's origin, the last redirect leads by way of each used
+// app (used_by_apps.go). A visit is a hand-off at that app's origin which asks the
+// person nothing, and leads on whatever comes of it (handoff_visit.go).
+//
+//	page ?postern_code ─► app ?postern_page ─► issuer ─► app ?postern_page&postern_code ─► next app, or the page
 package gate

@@ -70,7 +70,7 @@ func TestHandoff(t *testing.T) {
 			return f.loadPage(url, flow)
 		}, 302, "invalid_code"},
 		{"in another browser", func(url, _ string) *httptest.ResponseRecorder { return f.loadPage(url, flow) }, 302, "invalid_code"},
-		{"without cookies", func(url, _ string) *httptest.ResponseRecorder { return f.loadPage(url, "") }, 401, "cookies_blocked"},
+		{"without cookies", func(url, _ string) *httptest.ResponseRecorder { return f.loadPage(url, "") }, 302, "invalid_code"},
 		{"at another origin", func(url, flow string) *httptest.ResponseRecorder {
 			return f.loadPage(strings.Replace(url, appOrigin, otherOrigin, 1), flow)
 		}, 302, "invalid_code"},

@@ -64,7 +64,7 @@ func (g *Gate) refuse(w http.ResponseWriter, req request, caller *cachedCaller, 
 		if cause := cmp.Or(req.whyNotPublic, e.Cause); cause != nil { // or a cookie that no longer works
 			g.site.LogRefusal(req.Request, e.Because(cause))
 		}
-		err := g.startHandoff(w, req)
+		err := g.startHandoff(w, req, g.opts.RequireMFA)
 		g.afterHandoff(w, req, caller, err)
 	case needsSignIn:
 		g.writeRefusal(w, req, caller, g.explainNoCredential(&req, err))
@@ -111,6 +111,7 @@ func (g *Gate) writeRefusal(w http.ResponseWriter, req request, caller *cachedCa
 		g.cache.counters.decisions[outcomeOf(e.Status)].Add(1)
 		w.Header().Set("Cache-Control", "no-store")
 		g.setChallenges(w.Header(), &req, e)
+		g.shareRefusal(w.Header(), &req)
 		if !web.WantsPage(r) {
 			web.FailPlainly(w, r, e)
 			return

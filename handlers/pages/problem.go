@@ -11,6 +11,8 @@ type Problem struct {
 	RequestID              string
 	// Retry is where the page's one button leads.
 	Retry string
+	// KeepsFragment gives that address the fragment of the page's own.
+	KeepsFragment bool
 }
 
 // Problem writes the error page.

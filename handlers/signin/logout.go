@@ -2,6 +2,7 @@ package signin
 
 import (
 	"net/http"
+	"net/url"
 
 	"github.com/postern-auth/postern/handlers/web"
 )
@@ -10,7 +11,7 @@ type logoutPage struct{ Username, Return string }
 
 // showLogout asks first, so that a link on another site cannot sign anyone out.
 func (h handler) showLogout(w http.ResponseWriter, r *http.Request) error {
-	target := web.ReadLogin(r.URL.Query()).Return
+	target := h.afterLogout(r.URL.Query())
 	signedIn, err := h.BrowserAccounts(r)
 	if err != nil {
 		return err
@@ -32,5 +33,13 @@ func (h handler) serveLogout(w http.ResponseWriter, r *http.Request) error {
 	if err := h.SignOut(w, r); err != nil {
 		return err
 	}
-	return web.Redirect(w, r, web.ReadLogin(r.Form).Return)
+	return web.Redirect(w, r, h.afterLogout(r.Form))
+}
+
+// afterLogout returns where sign-out leads: an address behind a gate, or else a path on the portal.
+func (h handler) afterLogout(form url.Values) string {
+	if origin, uri, ok := h.SplitGatedAddress(form.Get("return")); ok {
+		return origin + uri
+	}
+	return web.ReadLogin(form).Return
 }

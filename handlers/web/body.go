@@ -95,10 +95,22 @@ func bodyTooLarge(limit int64) error {
 // WantsPage reports whether a browser is navigating, as opposed to a script fetching.
 func WantsPage(r *http.Request) bool {
 	mode := r.Header.Get("Sec-Fetch-Mode")
-	navigates := mode == "" || mode == "navigate"
+	navigates := mode == "" || mode == "navigate" || isPassedOnNavigation(r)
 	acceptsHTML := strings.Contains(r.Header.Get("Accept"), "text/html")
 	fromScript := strings.EqualFold(r.Header.Get("X-Requested-With"), "XMLHttpRequest")
 	return navigates && acceptsHTML && !fromScript
+}
+
+// isPassedOnNavigation finds a page load that a service worker has copied with options of its
+// own. That makes the mode same-origin, and leaves the headers that a script's fetch lacks.
+// The copy still hands a redirect back to the browser.
+func isPassedOnNavigation(r *http.Request) bool {
+	if r.Header.Get("Sec-Fetch-Mode") != "same-origin" {
+		return false
+	}
+	return r.Header.Get("Sec-Fetch-Dest") != "empty" ||
+		r.Header.Get("Upgrade-Insecure-Requests") == "1" ||
+		strings.Contains(r.Header.Get("Accept"), "application/xhtml+xml")
 }
 
 // BearerToken returns the token of an Authorization header, or nothing.

@@ -1,0 +1,48 @@
+package signin
+
+import (
+	"net/url"
+	"strings"
+	"testing"
+
+	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/handlers/web/webtest"
+	"github.com/postern-auth/postern/internal/core"
+	"github.com/postern-auth/postern/internal/core/coretest"
+)
+
+func TestSignOutReturnsOnlyToAGatedOrigin(t *testing.T) {
+	const app = "https://app.example.test"
+	site := webtest.NewSite(t, coretest.New(t, core.Settings{}).Core)
+	site.IsGatedOrigin = func(origin string) bool { return origin == app }
+	b := webtest.NewBrowser(t, site, Routes(site))
+	for asked, want := range map[string]string{
+		app:                              app + "/",
+		app + "?a=1":                     app + "/?a=1",
+		app + "/a%2Fb?c=d+e#f":           app + "/a%2Fb?c=d+e#f",
+		app + "//other.test":             app + "//other.test",
+		app + "#@other.test":             app + "/#@other.test",
+		"HTTPS://App.example.test:443/x": app + "/x",
+		"/account":                       "/account",
+
+		"https://other.test/":               "/",
+		"http://app.example.test/":          "/",
+		"//app.example.test/":               "/",
+		app + ":8443/":                      "/",
+		app + ".other.test/":                "/",
+		app + "@other.test/":                "/",
+		app + `\@other.test/`:               "/",
+		"https://user@app.example.test/":    "/",
+		"javascript://app.example.test/%0a": "/",
+		app + "/\r\nSet-Cookie: a=b":        "/",
+
+		app + "/" + strings.Repeat("x", web.MaxReturnLength): "/",
+	} {
+		form := url.Values{"return": {asked}}
+		for _, reply := range []*webtest.Reply{b.Get("/logout?" + form.Encode()), b.Post("/logout", form)} {
+			if got := reply.Header().Get("Location"); got != want {
+				t.Errorf("%.60q leads to %q, want %q", asked, got, want)
+			}
+		}
+	}
+}
