@@ -80,8 +80,8 @@ func withTrace(serve func(*requestTrace, http.ResponseWriter, *http.Request, cad
 	}
 }
 
-// siteEntry removes forged headers and starts a trace. It comes before the site's
-// own handlers, so the headers that they set are not taken for a client's.
+// siteEntry removes forged headers, has a gate answer the steps of a sign-in, and starts a trace.
+// It comes before the site's own handlers, so the headers that they set are not taken for a client's.
 type siteEntry struct {
 	// Module is the route's first handler, after which Caddy names the route's metrics.
 	caddy.Module
@@ -100,6 +100,9 @@ func (e *siteEntry) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddy
 	}
 	if s != nil && s.servesHost(r) {
 		s.scrubber.RemoveForgeries(r)
+		if e.site != nil && s.answerOwnParams(w, r) {
+			return nil
+		}
 		caddyhttp.SetVar(r.Context(), traceVar, newTrace(s, r))
 	}
 	return next.ServeHTTP(w, r)

@@ -23,6 +23,7 @@ type Cache struct {
 	entries *table
 	// gates are added while the config loads.
 	gates      []*Gate
+	usedApps   usedApps
 	loading    singleflight.Group
 	newWatches newWatches
 	counters   counters

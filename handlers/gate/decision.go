@@ -1,9 +1,6 @@
 package gate
 
-import (
-	"net/http"
-	"strings"
-)
+import "net/http"
 
 // decide reports whether the request may pass. If not it has answered, and never with 2xx.
 func (g *Gate) decide(w http.ResponseWriter, req *request, a *Admission) bool {
@@ -11,14 +8,14 @@ func (g *Gate) decide(w http.ResponseWriter, req *request, a *Admission) bool {
 	req.clientHeaders = g.headers.scrub(req.Header)
 	a.inherit(req)
 
+	if MayHaveOwnParams(req.uri) && g.answerOwnParams(w, *req) {
+		return false
+	}
 	if g.readsAddress {
 		if err := g.checkNetwork(req); err != nil {
 			g.writeRefusal(w, *req, nil, err)
 			return false
 		}
-	}
-	if strings.Contains(req.uri, ownParamPrefix) && g.answerOwnParams(w, *req) {
-		return false
 	}
 
 	req.token = g.findToken(req)
@@ -28,6 +25,11 @@ func (g *Gate) decide(w http.ResponseWriter, req *request, a *Admission) bool {
 		a.setCaller(&result) // the placeholders say who was refused
 		req.whyNotPublic = whyNotPublic
 		g.refuse(w, *req, result.caller, err)
+		return false
+	}
+
+	if len(g.cache.usedApps.gates) > 0 && err == nil && g.owesVisits(req) {
+		g.afterHandoff(w, *req, nil, g.startHandoff(w, *req, g.opts.RequireMFA))
 		return false
 	}
 

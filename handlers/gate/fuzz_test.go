@@ -106,12 +106,12 @@ func FuzzPublicPaths(f *testing.F) { fuzz(f, pathPieces, publicStaysPublic) }
 var uriPieces = []string{"/", "?", "&", "=", "a", "%26", "postern_code", "postern_code=x", "@bad.test", "//bad.test", `\`, ":", "#"}
 
 func returnsToTheSameAddress(t *testing.T, rest string) {
-	_, uri, _ := cutCode("/" + rest)
-	if _, _, found := cutCode(uri); found || !strings.HasPrefix(uri, "/") {
+	_, uri := cutOwnParams("/" + rest)
+	if params, _ := cutOwnParams(uri); len(params) > 0 || !strings.HasPrefix(uri, "/") {
 		t.Fatalf("%q came out as %q", rest, uri)
 	}
-	if code, back, _ := cutCode(withCode(uri, "c")); code != "c" || back != uri {
-		t.Fatalf("%q came back as %q with code %q", uri, back, code)
+	if params, back := cutOwnParams(withParam(uri, codeParam+"=c")); params.Get(codeParam) != "c" || back != uri {
+		t.Fatalf("%q came back as %q with %v", uri, back, params)
 	}
 	if u, err := url.Parse(appOrigin + uri); err == nil && u.Scheme+"://"+u.Host != appOrigin {
 		t.Fatalf("%q leads to %s", uri, u.Host)

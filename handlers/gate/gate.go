@@ -96,6 +96,9 @@ func New(cache *Cache, opts Options, hooks ServerHooks) (*Gate, error) {
 	}
 	g.readsAddress = len(c.networks) > 0 || slices.ContainsFunc(hooks.PublicWhen, func(c Condition) bool { return c.ReadsAddress })
 	cache.gates = append(cache.gates, g)
+	if len(c.usedBy) > 0 {
+		cache.usedApps.gates = append(cache.usedApps.gates, g)
+	}
 	g.addresses = sync.OnceValue(func() *addresses {
 		placement := hooks.Placement()
 		return &addresses{

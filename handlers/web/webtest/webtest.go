@@ -38,7 +38,9 @@ func NewSite(t testing.TB, model *core.Core) *web.Site {
 	storetest.Must(t, err)
 	origin, err := urls.ParseOrigin(model.Issuer)
 	storetest.Must(t, err)
-	return &web.Site{Core: model, Host: host{}, Pages: renderer, Origin: origin, Apps: func() []web.App { return nil }}
+	site := &web.Site{Core: model, Host: host{}, Pages: renderer, Origin: origin, Apps: func() []web.App { return nil }}
+	site.IsGatedOrigin = func(string) bool { return false }
+	return site
 }
 
 // Browser keeps cookies, and follows no redirect.
