@@ -13,15 +13,12 @@ import (
 type usedBy []string
 
 func parseUsedBy(texts []string) (usedBy, error) {
-	var parsed usedBy
 	for _, text := range texts {
-		origin, err := urls.ParseOrigin(text)
-		if err != nil {
+		if _, err := urls.ParseOrigin(text); err != nil {
 			return nil, fmt.Errorf("used_by: %w", err)
 		}
-		parsed = append(parsed, origin.String())
 	}
-	return parsed, nil
+	return urls.BrowserOrigins(texts), nil
 }
 
 // admitsPreflight reports whether a CORS preflight may go on to the app.

@@ -98,7 +98,7 @@ func (g *Gate) originsCalledFrom(pageOrigin string) []string {
 // namedOrigins returns the gate's origins, but for wildcards.
 func (g *Gate) namedOrigins() []*url.URL {
 	var named []*url.URL
-	for _, text := range slices.Concat(g.opts.Origins, g.hooks.Placement().Origins) {
+	for _, text := range urls.BrowserOrigins(slices.Concat(g.opts.Origins, g.hooks.Placement().Origins)) {
 		if u, err := urls.ParseOrigin(text); err == nil {
 			named = append(named, u)
 		}

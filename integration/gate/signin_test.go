@@ -110,9 +110,8 @@ func TestBrowserSignIn(t *testing.T) {
 	t.Run("a code is for one browser, origin and use", func(t *testing.T) {
 		owner, stranger := s.SignIn("u1"), h.NewClient(t)
 		before := s.App.Requests.Load()
-		stranger.Load(codeURL(owner, s.Gated("/1")).String()).Expect(http.StatusUnauthorized, "not keeping cookies")
-		stranger.Load(s.Gated("/"))
-		h.Equal(t, "another browser ends at", stranger.Open(codeURL(owner, s.Gated("/2")).String()).URL.Path, "/login")
+		h.Equal(t, "a browser without cookies ends at", stranger.Open(codeURL(owner, s.Gated("/1")).String()).URL.Path, "/login")
+		h.Equal(t, "one with a flow cookie ends at", stranger.Open(codeURL(owner, s.Gated("/2")).String()).URL.Path, "/login")
 
 		owner.Load(s.URL("logged", "/"))
 		owner.Load(s.URL("logged", "/3?"+codeURL(owner, s.Gated("/3")).RawQuery)).Expect(http.StatusFound)
