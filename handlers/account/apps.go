@@ -51,15 +51,27 @@ func (t tile) Initial() string { return initial(t.Name()) }
 // Icon is empty where the gate has none.
 func (t tile) Icon() template.URL { return iconURL(t.Label) }
 
-// includes reports whether an address is a part of the tile's app, as a stricter gate on /admin is.
-func (t tile) includes(app *web.App) bool {
-	if t.Origin.String() != app.Origin.String() {
+// includes reports whether another tile is only a part of this app, as a stricter gate on /admin is.
+func (t tile) includes(other tile) bool {
+	if t.URL() == other.URL() {
+		return true
+	}
+	if t.Origin.String() != other.Origin.String() || other.servesMoreClientsThan(t) {
 		return false
 	}
-	sameTitle := app.Label.Title != "" && app.Label.Title == t.Label.Title
-	hasOwnLabel := app.Label.ID != "" && app.Label.ID != t.Label.ID
-	isPlainPart := t.Contains(app.URL()) && !hasOwnLabel
-	return t.Path == app.Path || sameTitle || isPlainPart
+	if other.Label.Title != "" {
+		return other.Label.Title == t.Label.Title
+	}
+	hasOwnIcon := other.Label.Icon != "" && other.Label.Icon != t.Label.Icon
+	return t.Contains(other.URL()) && !hasOwnIcon
+}
+
+// servesMoreClientsThan is true of a /dav that takes tokens or passwords, in an app that otherwise does not.
+func (t tile) servesMoreClientsThan(other tile) bool {
+	addsBasic := t.Basic && !other.Basic
+	addsHeader := t.TokenHeader != "" && other.TokenHeader == ""
+	addsAWay := !other.TakesToken || addsBasic || addsHeader
+	return t.TakesToken && addsAWay
 }
 
 // tilesOf lists the gated apps and the clients that admit a person, by name.
@@ -72,10 +84,11 @@ func (h handler) tilesOf(ctx context.Context, person *directory.Person) ([]tile,
 	var closed []web.App
 	subject := allow.SubjectOf(person)
 	for _, app := range h.Apps() {
+		next := tile{App: app, TakesToken: app.AdmitsToken(&subject)}
 		admitted := app.AdmitsBrowser(&subject)
-		listed := slices.ContainsFunc(tiles, func(t tile) bool { return t.includes(&app) })
+		listed := slices.ContainsFunc(tiles, func(t tile) bool { return t.includes(next) })
 		if admitted && !listed {
-			tiles = append(tiles, tile{App: app, TakesToken: app.AdmitsToken(&subject)})
+			tiles = append(tiles, next)
 		}
 		if !admitted && !app.Public {
 			closed = append(closed, app)

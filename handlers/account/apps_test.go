@@ -55,6 +55,8 @@ func TestTilesAreTheAppsThatAPersonCanOpen(t *testing.T) {
 	storetest.Must(t, err)
 	public := gated(t, root, "", editorsOnly)
 	public.Public = true
+	dav := gated(t, root+"dav/", "", anyone)
+	dav.Basic = true
 	for name, test := range map[string]struct {
 		apps []web.App
 		// redirectURI is that of the client Notes, if there is one.
@@ -75,6 +77,13 @@ func TestTilesAreTheAppsThatAPersonCanOpen(t *testing.T) {
 		"a part with a title": {
 			apps: []web.App{gated(t, root, "wiki", anyone), gated(t, admin, "Admin", needsMFA)},
 			want: "Admin https://a.test/admin/, wiki https://a.test/ token",
+		},
+		"only a part takes tokens": {
+			apps: []web.App{gated(t, root, "", needsMFA), gated(t, root+"api/", "", anyone)},
+			want: "a.test https://a.test/, a.test/api https://a.test/api/ token",
+		},
+		"only a part takes passwords": {
+			apps: []web.App{gated(t, root, "", anyone), dav}, want: "a.test https://a.test/ token, a.test/dav https://a.test/dav/ token",
 		},
 		"only a part admits": {
 			apps: []web.App{gated(t, root, "", editorsOnly), gated(t, admin, "", anyone)}, want: "a.test/admin https://a.test/admin/ token",
