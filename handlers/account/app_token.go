@@ -17,9 +17,9 @@ var errNoAppToken = fault.Coded(fault.Forbidden, "no_app_token", "the address is
 
 // appTokenForm has the tile's button once more. It follows a new sign-in, or a refusal.
 type appTokenForm struct {
-	App           tile
-	Account, Seen string
-	Days          int
+	App    tile
+	Hidden hiddenFields
+	Days   int
 	// Existing is when the person last made a token for this app, if they have one.
 	Existing time.Time
 	Refusal  tokenRefusal
@@ -62,8 +62,7 @@ func (h handler) renderAppTokenForm(w http.ResponseWriter, r *http.Request, pers
 	if err != nil {
 		return err
 	}
-	form.Account = person.ID
-	form.Seen = grant.NewestID(tokens)
+	form.Hidden = hiddenFieldsFor(person, tokens)
 	form.Days = suggestedTokenLifetime
 	for _, t := range tokens {
 		if t.Name == form.App.tokenName() && slices.Equal(t.Origins, []string{form.App.Origin.String()}) {

@@ -64,6 +64,7 @@ type overviewPage struct {
 	Sessions                     []sessionRow
 	Approvals                    []approval
 	Tokens                       []*grant.PersonalToken
+	TokenFields                  hiddenFields
 }
 
 // NoticeIn returns the notice that belongs in a section, or nothing.
@@ -78,9 +79,6 @@ func (p overviewPage) NoticeIn(section string) string {
 func (p overviewPage) OffersTokens() bool {
 	return slices.ContainsFunc(p.Tiles, func(t tile) bool { return t.TakesToken })
 }
-
-// SeenTokens is for the forms that make a token. See [grant.PersonalToken.Seen].
-func (p overviewPage) SeenTokens() string { return grant.NewestID(p.Tokens) }
 
 // Initial stands in for the avatar, which would come from another host.
 func (p overviewPage) Initial() string { return initial(cmp.Or(p.Name, p.Username)) }
@@ -113,6 +111,7 @@ func (h handler) serveOverview(w http.ResponseWriter, r *http.Request, caller *a
 	if page.Tokens, err = h.tokensOf(ctx, person); err != nil {
 		return err
 	}
+	page.TokenFields = hiddenFieldsFor(person, page.Tokens)
 	page.NoSignInMethod = h.Factors.CountSignInMethods(person.Account, page.Factors) == 0
 	page.Linked, page.Linkable = h.providersOf(person.Account)
 

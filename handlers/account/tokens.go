@@ -24,12 +24,23 @@ const suggestedTokenLifetime = 90
 
 // tokenForm is the form for a new token, as typed.
 type tokenForm struct {
-	Account, Seen        string
+	Hidden               hiddenFields
 	Name, Origins, Scope string
 	Days                 int
 	Lifetimes            []int
 	Admin                bool
 	Refusal              tokenRefusal
+}
+
+// hiddenFields are part of each form that makes a token.
+type hiddenFields struct {
+	Account string
+	// Seen becomes [grant.PersonalToken.Seen].
+	Seen string
+}
+
+func hiddenFieldsFor(person *directory.Person, tokens []*grant.PersonalToken) hiddenFields {
+	return hiddenFields{Account: person.ID, Seen: grant.NewestID(tokens)}
 }
 
 // tokenRefusal is why a form made no token.
@@ -64,8 +75,7 @@ func (h handler) renderTokenForm(w http.ResponseWriter, r *http.Request, person 
 	if err != nil {
 		return err
 	}
-	form.Account = person.ID
-	form.Seen = grant.NewestID(tokens)
+	form.Hidden = hiddenFieldsFor(person, tokens)
 	form.Lifetimes = tokenLifetimes
 	form.Admin = person.HasRole(directory.RoleAdmin)
 	return h.Pages.Render(w, r, status, "account-token", form)
