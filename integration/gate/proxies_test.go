@@ -16,10 +16,7 @@ func TestBehindNginx(t *testing.T) {
 	accessLog := filepath.Join(t.TempDir(), "wiki.log")
 	// This nginx passes on one Set-Cookie, so only the portal can count the rounds of a loop.
 	secrets := testBehindProxy(t, "going in circles", func(s *h.Server, port, authPort int) {
-		config := h.DocBlock(t, "recipes/nginx.md", "nginx",
-			"443 ssl", h.Loopback(port), "https://wiki.example.org", fmt.Sprintf("http://wiki.localhost:%d", port), "wiki.example.org", "wiki.localhost",
-			"127.0.0.1:3000", s.App.Address, "127.0.0.1:9091", h.Loopback(authPort), "/var/log/nginx/wiki.log", accessLog)
-		h.StartNginx(t, port, config)
+		startNginx(t, proxySetup{"wiki.localhost", port, authPort, s.App.Address}, accessLog)
 	})
 	logged, err := os.ReadFile(accessLog)
 	h.Must(t, err)
@@ -28,16 +25,35 @@ func TestBehindNginx(t *testing.T) {
 
 func TestBehindTraefik(t *testing.T) {
 	t.Parallel()
-	binary := h.Peer(t, "traefik")
 	testBehindProxy(t, "not keeping cookies", func(s *h.Server, port, authPort int) {
-		path := filepath.Join(t.TempDir(), "routes.yaml")
-		h.Must(t, os.WriteFile(path, []byte(h.DocBlock(t, "forward-auth.md", "yaml",
-			"wiki.example.org", "wiki.localhost", "postern:9091", h.Loopback(authPort), "wiki:3000", s.App.Address)), 0o600))
-		traefik := h.Spawn(t, exec.Command(binary, "--global.checkNewVersion=false", "--global.sendAnonymousUsage=false",
-			"--entryPoints.web.address="+h.Loopback(port), "--providers.file.filename="+path))
-		h.Eventually(t, "Traefik has its routes", func() bool {
-			r, err := h.NewClient(t).Try(http.MethodGet, fmt.Sprintf("http://wiki.localhost:%d/", port), nil)
-			return traefik.Exited() || err == nil && r.Status != http.StatusNotFound
-		})
+		startTraefik(t, proxySetup{"wiki.localhost", port, authPort, s.App.Address})
+	})
+}
+
+// proxySetup is what a test changes in the manual's configuration of a proxy.
+type proxySetup struct {
+	host           string
+	port, authPort int
+	app            string
+}
+
+func (p proxySetup) origin() string { return fmt.Sprintf("http://%s:%d", p.host, p.port) }
+
+func startNginx(t *testing.T, p proxySetup, accessLog string) {
+	h.StartNginx(t, p.port, h.DocBlock(t, "recipes/nginx.md", "nginx",
+		"443 ssl", h.Loopback(p.port), "https://wiki.example.org", p.origin(), "wiki.example.org", p.host,
+		"$host;", "$host:$server_port;", // the manual's port is the default one
+		"127.0.0.1:3000", p.app, "127.0.0.1:9091", h.Loopback(p.authPort), "/var/log/nginx/wiki.log", accessLog))
+}
+
+func startTraefik(t *testing.T, p proxySetup) {
+	path := filepath.Join(t.TempDir(), "routes.yaml")
+	h.Must(t, os.WriteFile(path, []byte(h.DocBlock(t, "forward-auth.md", "yaml",
+		"wiki.example.org", p.host, "postern:9091", h.Loopback(p.authPort), "wiki:3000", p.app)), 0o600))
+	traefik := h.Spawn(t, exec.Command(h.Peer(t, "traefik"), "--global.checkNewVersion=false", "--global.sendAnonymousUsage=false",
+		"--entryPoints.web.address="+h.Loopback(p.port), "--providers.file.filename="+path))
+	h.Eventually(t, "Traefik has its routes", func() bool {
+		r, err := h.NewClient(t).Try(http.MethodGet, p.origin(), nil)
+		return traefik.Exited() || err == nil && r.Status != http.StatusNotFound
 	})
 }
