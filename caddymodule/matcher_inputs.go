@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -15,6 +16,7 @@ type matcherInputs struct {
 	url, path bool
 	// client is anything that a shared cache may not tell requests apart by, the address among it.
 	client, address bool
+	method          bool
 }
 
 var addressPlaceholder = regexp.MustCompile(`client_ip|remote`)
@@ -29,12 +31,15 @@ func inputsOf(matcher any) matcherInputs {
 			all.path = all.path || inputs.path
 			all.client = all.client || inputs.client
 			all.address = all.address || inputs.address
+			all.method = all.method || inputs.method
 		}
 		return all
 	}
 	switch caddy.GetModuleName(matcher) {
-	case "method", "host":
+	case "host":
 		return matcherInputs{}
+	case "method":
+		return matcherInputs{method: true}
 	case "path", "path_regexp", "file":
 		return matcherInputs{url: true, path: true}
 	case "query":
@@ -45,7 +50,8 @@ func inputsOf(matcher any) matcherInputs {
 		return matcherInputs{client: true, address: true}
 	case "expression", "vars", "vars_regexp", "url_pattern":
 		config, _ := json.Marshal(matcher)
-		return matcherInputs{url: true, path: true, client: true, address: addressPlaceholder.Match(config)}
+		readsMethod := strings.Contains(string(config), "method")
+		return matcherInputs{url: true, path: true, client: true, address: addressPlaceholder.Match(config), method: readsMethod}
 	}
-	return matcherInputs{url: true, path: true, client: true, address: true}
+	return matcherInputs{url: true, path: true, client: true, address: true, method: true}
 }

@@ -116,6 +116,7 @@ func describeCondition(c *gate.Condition, set caddyhttp.MatcherSet) {
 		inputs := inputsOf(matcher)
 		c.ReadsPath = c.ReadsPath || inputs.path
 		c.ReadsAddress = c.ReadsAddress || inputs.address
+		c.ReadsMethod = c.ReadsMethod || inputs.method
 		c.DependsOnClient = c.DependsOnClient || inputs.client
 	}
 }

@@ -31,6 +31,8 @@ type Condition struct {
 	ReadsPath bool
 	// ReadsAddress says that a matcher may look at the client's address.
 	ReadsAddress bool
+	// ReadsMethod says that a matcher may look at the method.
+	ReadsMethod bool
 	// DependsOnClient says that two clients may get different verdicts for one method and URL.
 	DependsOnClient bool
 }
@@ -66,7 +68,11 @@ func (g *Gate) exemptionOf(req *request) (exemption, error) {
 	if req.isPreflight() && g.admitsPreflight(req) {
 		return exemptPreflight, nil
 	}
-	return g.findPublic(req)
+	found, whyNot := g.findPublic(req)
+	if found != notExempt && req.namesDestination() && !g.destinationIsPublic(*req) {
+		return notExempt, errClosedDestination
+	}
+	return found, whyNot
 }
 
 // findPublic applies `public` and `public_when`.
@@ -99,6 +105,9 @@ func (g *Gate) findPublic(req *request) (found exemption, whyNot error) {
 func (g *Gate) meets(req *request, c *condition) (met bool, whyNot error) {
 	if c.ReadsAddress && req.addressErr != nil {
 		return false, fmt.Errorf("`public_when` needs the client's address, but %w", req.addressErr)
+	}
+	if c.ReadsMethod && req.methodIsUnknown {
+		return false, errNoForwardedMethod
 	}
 	if !c.Matches(req.Request, req.appPath) {
 		return false, nil

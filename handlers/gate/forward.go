@@ -23,6 +23,8 @@ var (
 	errNoOriginalURI  = errors.New("the proxy sent neither X-Original-URL nor X-Forwarded-Uri")
 	errBadForwarding  = web.Refuse(http.StatusForbidden, "", "The forwarded headers are malformed or contradict each other.")
 	errPassedTooLate  = &web.Error{Status: http.StatusServiceUnavailable, Message: "The request was refused a moment ago. Send it again."}
+
+	errNoForwardedMethod = errors.New("`public_when` needs the method, but the proxy sent neither X-Original-Method nor X-Forwarded-Method")
 )
 
 // Forward answers a subrequest, by which another proxy asks whether a request
@@ -122,7 +124,8 @@ func (g *Gate) forwardedRequest(r *http.Request) (request, error) {
 	if secure { // for the matcher `protocol`
 		r.TLS = &tls.ConnectionState{HandshakeComplete: true}
 	}
-	return request{Request: r, uri: uri, appPath: path, origin: g.addresses().origins.find(r.Host, secure)}, nil
+	origin := g.addresses().origins.find(r.Host, secure)
+	return request{Request: r, uri: uri, appPath: path, origin: origin, methodIsUnknown: first(sent.methods) == ""}, nil
 }
 
 // forwardedHeaders has every value that a subrequest gives for the client's request.

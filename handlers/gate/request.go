@@ -23,6 +23,8 @@ type request struct {
 	forwardedErr error
 	// addressErr says why a subrequest does not tell the client's address.
 	addressErr error
+	// methodIsUnknown says that Method is only the subrequest's own, which is GET from nginx and Traefik.
+	methodIsUnknown bool
 	// whyNotPublic is set for a refused request that looks public.
 	whyNotPublic error
 	now          time.Time
