@@ -11,6 +11,7 @@ import (
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/onboard/accountclaim"
+	"github.com/postern-auth/postern/internal/token"
 )
 
 // The steps of the page, as its buttons name them.
@@ -54,15 +55,29 @@ func (h handler) servePage(w http.ResponseWriter, r *http.Request) error {
 	}
 
 	err := asClaimant(w, r)
-	onlyLooksWithoutAClaim := page.Step == "" && errors.Is(err, accountclaim.ErrExpired)
-	if !onlyLooksWithoutAClaim {
+	if !errors.Is(err, accountclaim.ErrExpired) {
 		return err
 	}
-	// Someone who has come back to the page goes on to where they were heading.
-	if r.URL.Query().Has("candidates") {
-		return web.ReadLogin(r.URL.Query()).Start(w, r)
+	login, inURL := loginInURL(r)
+	onlyLooks := page.Step == ""
+	// The cookie goes when it times out, and when another tab finishes the claim.
+	claimEnded := errors.Is(err, token.ErrInvalid) || errors.Is(err, token.ErrExpired)
+	switch {
+	case inURL && onlyLooks:
+		return login.Start(w, r)
+	case inURL && claimEnded:
+		return login.Fail(w, r, "sign_in_expired")
+	case onlyLooks:
+		return asMember(w, r)
 	}
-	return asMember(w, r)
+	return err
+}
+
+// loginInURL returns where this tab was heading, if a sign-in sent it to the page.
+// The cookie knows only the latest tab's.
+func loginInURL(r *http.Request) (web.Login, bool) {
+	query := r.URL.Query()
+	return web.ReadLogin(query), query.Has("candidates")
 }
 
 func (h handler) serveMember(w http.ResponseWriter, r *http.Request, caller *access.Caller, page claimPage) error {
@@ -77,6 +92,9 @@ func (h handler) serveMember(w http.ResponseWriter, r *http.Request, caller *acc
 }
 
 func (h handler) serveClaimant(req claimRequest, page claimPage) error {
+	if login, inURL := loginInURL(req.r); inURL {
+		req.login = login
+	}
 	var result web.SignInResult
 	var refusal error
 	switch page.Step {

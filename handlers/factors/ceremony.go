@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/postern-auth/postern/handlers/web"
@@ -17,7 +18,12 @@ import (
 // MaxBody is enough for a form with a passkey's response.
 const MaxBody = 32 << 10
 
-const ceremonyLifetime = 15 * time.Minute
+const (
+	ceremonyLifetime = 15 * time.Minute
+	// A browser keeps its latest few challenges and offers, for its tabs.
+	maxChallenges = 3
+	maxOffers     = 3
+)
 
 var (
 	ceremonyJWT = token.Private("postern-ceremony+jwt")
@@ -25,60 +31,78 @@ var (
 	errNoCeremony = fault.Coded(fault.Invalid, "ceremony_expired", "the ceremony's cookie is missing, expired or altered")
 )
 
-// ceremony is kept in a cookie, so that starting one stores nothing. Its subject
-// says whose it is, and is empty at the sign-in page.
-type ceremony struct {
+// ceremonies are kept in a cookie, so that starting one stores nothing. Both lists are newest first.
+type ceremonies struct {
 	token.Base
-	Challenge *factor.Challenge `json:"challenge,omitempty"`
-	// TOTP is the sealed secret on offer. It stays the same across reloads, since
-	// the app may already have it.
-	TOTP []byte `json:"totp,omitempty"`
+	Challenges []passkeyChallenge `json:"challenges,omitempty"`
+	Offers     []totpOffer        `json:"offers,omitempty"`
 }
 
-// readCeremony returns an empty ceremony where the browser has none for the subject.
-func readCeremony(site *web.Site, r *http.Request, subject string) (*ceremony, error) {
+type passkeyChallenge struct {
+	// AccountID is the account that adds a passkey, and is empty where one is proved.
+	AccountID string            `json:"account,omitempty"`
+	Challenge *factor.Challenge `json:"challenge"`
+}
+
+// totpOffer is a secret that was shown. It stays the same across reloads, since the app may already have it.
+type totpOffer struct {
+	AccountID string `json:"account"`
+	// SignedInAt, in Unix milliseconds, ties it to one sign-in, so that a secret
+	// which one person saw is not shown to the next.
+	SignedInAt int64  `json:"signed_in"`
+	Sealed     []byte `json:"sealed"`
+}
+
+// readCeremonies returns empty lists where the browser has no good cookie.
+func readCeremonies(site *web.Site, r *http.Request) (*ceremonies, error) {
 	keys, err := site.Keyring.Keys(r.Context())
 	if err != nil {
 		return nil, fmt.Errorf("loading the keys: %w", err)
 	}
-	c := new(ceremony)
-	genuine := keys.Verify(ceremonyJWT, site.Cookies().Get(r, web.CookieCeremony), c) == nil
-	if genuine && c.Subject == subject {
-		return c, nil
+	c := new(ceremonies)
+	if keys.Verify(ceremonyJWT, site.Cookies().Get(r, web.CookieCeremony), c) != nil {
+		return new(ceremonies), nil
 	}
-	return &ceremony{Base: token.Base{Subject: subject}}, nil
+	return c, nil
 }
 
-func (c *ceremony) keep(site *web.Site, w http.ResponseWriter, r *http.Request) error {
+func (c *ceremonies) keep(site *web.Site, w http.ResponseWriter, r *http.Request) error {
+	c.Challenges = c.Challenges[:min(len(c.Challenges), maxChallenges)]
+	c.Offers = c.Offers[:min(len(c.Offers), maxOffers)]
 	return site.SetSignedCookie(w, r, web.CookieCeremony, ceremonyJWT, c, ceremonyLifetime)
 }
 
 // sendChallenge answers the script's request for a ceremony's options.
-func sendChallenge[T any](site *web.Site, w http.ResponseWriter, r *http.Request, subject string, options T, challenge *factor.Challenge) error {
-	c, err := readCeremony(site, r, subject)
+func sendChallenge[T any](site *web.Site, w http.ResponseWriter, r *http.Request, accountID string, options T, challenge *factor.Challenge) error {
+	c, err := readCeremonies(site, r)
 	if err != nil {
 		return err
 	}
-	c.Challenge = challenge
+	c.Challenges = slices.Insert(c.Challenges, 0, passkeyChallenge{AccountID: accountID, Challenge: challenge})
 	if err := c.keep(site, w, r); err != nil {
 		return err
 	}
 	return web.JSON(w, http.StatusOK, options)
 }
 
-// readAnswer pairs the form's field "credential" with this browser's challenge.
-func readAnswer(site *web.Site, r *http.Request, subject string) (factor.Answer, error) {
+// readAnswer pairs the form's field "credential" with the challenge of this browser that it answers.
+func readAnswer(site *web.Site, r *http.Request, accountID string) (factor.Answer, error) {
 	if !site.Factors.PasskeysWork() {
 		return factor.Answer{}, factor.ErrPasskeysUnavailable
 	}
-	c, err := readCeremony(site, r, subject)
+	c, err := readCeremonies(site, r)
 	if err != nil {
 		return factor.Answer{}, err
 	}
-	if c.Challenge == nil {
+	open := slices.DeleteFunc(c.Challenges, func(p passkeyChallenge) bool { return p.AccountID != accountID })
+	if len(open) == 0 {
 		return factor.Answer{}, errNoCeremony
 	}
-	return factor.Answer{Challenge: *c.Challenge, Response: r.PostFormValue("credential")}, nil
+	response := r.PostFormValue("credential")
+	named := factor.ChallengeNamedBy(response)
+	// A response that names none of them is checked against the newest, and refused with the reason.
+	i := max(0, slices.IndexFunc(open, func(p passkeyChallenge) bool { return p.Challenge.Challenge == named }))
+	return factor.Answer{Challenge: *open[i].Challenge, Response: response}, nil
 }
 
 // BeginPasskeyLogin answers with the options for proving a passkey of the named

@@ -3,6 +3,7 @@ package factors
 import (
 	"bytes"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"html/template"
 	"image/png"
@@ -34,12 +35,6 @@ func EnrolmentOf(site *web.Site, caller *access.Caller) Enrolment {
 	return Enrolment{Site: site, Person: caller.Person, Authentication: caller.Session.Authentication}
 }
 
-// subject ties a ceremony to one sign-in, so that a secret which one person
-// saw is not offered to the next.
-func (e Enrolment) subject() string {
-	return fmt.Sprintf("%s %d", e.Person.ID, e.Authentication.AuthTime.UnixMilli())
-}
-
 func (e Enrolment) owner() factor.Owner {
 	return factor.Owner{Person: e.Person, MFA: e.Authentication.MFA}
 }
@@ -53,16 +48,21 @@ type TOTPOffer struct {
 
 // OfferTOTP returns the secret that [Enrolment.AddTOTP] will expect a code of.
 func (e Enrolment) OfferTOTP(w http.ResponseWriter, r *http.Request) (*TOTPOffer, error) {
-	c, err := readCeremony(e.Site, r, e.subject())
+	c, err := readCeremonies(e.Site, r)
 	if err != nil {
 		return nil, err
 	}
-	if c.TOTP == nil {
-		if c.TOTP, err = e.Site.Factors.NewTOTPSecret(r.Context(), e.Person.ID); err != nil {
+	signedInAt := e.Authentication.AuthTime.UnixMilli()
+	i := slices.IndexFunc(c.Offers, func(o totpOffer) bool { return o.AccountID == e.Person.ID && o.SignedInAt == signedInAt })
+	if i < 0 {
+		sealed, err := e.Site.Factors.NewTOTPSecret(r.Context(), e.Person.ID)
+		if err != nil {
 			return nil, fmt.Errorf("making a TOTP secret: %w", err)
 		}
+		i = 0
+		c.Offers = slices.Insert(c.Offers, i, totpOffer{AccountID: e.Person.ID, SignedInAt: signedInAt, Sealed: sealed})
 	}
-	key, err := e.Site.Factors.TOTPKey(r.Context(), e.Site.Pages.Name(), e.Person.Account, c.TOTP)
+	key, err := e.Site.Factors.TOTPKey(r.Context(), e.Site.Pages.Name(), e.Person.Account, c.Offers[i].Sealed)
 	if err != nil {
 		return nil, fmt.Errorf("reading the TOTP secret on offer: %w", err)
 	}
@@ -92,20 +92,29 @@ func qrCode(key *otp.Key) (template.URL, error) {
 	return template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(encoded.Bytes())), nil //nolint:gosec // made here
 }
 
-// AddTOTP enrols the secret on offer if the form's field "code" is right.
+// AddTOTP enrols the secret, of those that the browser's tabs show for the account,
+// for which the form's field "code" is right.
 func (e Enrolment) AddTOTP(w http.ResponseWriter, r *http.Request) (factor.Added, error) {
-	c, err := readCeremony(e.Site, r, e.subject())
+	c, err := readCeremonies(e.Site, r)
 	if err != nil {
 		return factor.Added{}, err
 	}
-	if c.TOTP == nil {
-		return factor.Added{}, errNoCeremony
+	var refusal error = errNoCeremony
+	for _, offer := range c.Offers {
+		if offer.AccountID != e.Person.ID {
+			continue
+		}
+		added, err := e.Site.Factors.AddTOTP(r.Context(), e.owner(), offer.Sealed, r.PostFormValue("code"))
+		if errors.Is(err, factor.ErrWrongCode) {
+			refusal = err
+			continue
+		}
+		if err == nil {
+			e.added(w, r, "totp")
+		}
+		return added, err
 	}
-	added, err := e.Site.Factors.AddTOTP(r.Context(), e.owner(), c.TOTP, r.PostFormValue("code"))
-	if err == nil {
-		e.added(w, r, "totp")
-	}
-	return added, err
+	return factor.Added{}, refusal
 }
 
 // BeginPasskeyRegistration answers with the options for making a passkey.
@@ -114,13 +123,13 @@ func (e Enrolment) BeginPasskeyRegistration(w http.ResponseWriter, r *http.Reque
 	if err != nil {
 		return err
 	}
-	return sendChallenge(e.Site, w, r, e.subject(), options, challenge)
+	return sendChallenge(e.Site, w, r, e.Person.ID, options, challenge)
 }
 
 // AddPasskey enrols the passkey in a form, named after the device. required
 // makes it a second factor too.
 func (e Enrolment) AddPasskey(w http.ResponseWriter, r *http.Request, required bool) (factor.Added, error) {
-	answer, err := readAnswer(e.Site, r, e.subject())
+	answer, err := readAnswer(e.Site, r, e.Person.ID)
 	if err != nil {
 		return factor.Added{}, err
 	}

@@ -21,6 +21,11 @@ type challenge struct {
 	signedIn *access.Caller
 }
 
+// isMoot reports whether another tab has signed in to an account that has no factor and needs none.
+func (c *challenge) isMoot() bool {
+	return c.signedIn != nil && !c.set.Any() && !c.signedIn.MustStepUp(c.login.SecondFactor)
+}
+
 // withChallenge wraps a step of the second factor, and sends on anyone who is not being asked for one.
 func (h handler) withChallenge(serve func(http.ResponseWriter, *http.Request, *challenge) error) web.Handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
@@ -30,7 +35,7 @@ func (h handler) withChallenge(serve func(http.ResponseWriter, *http.Request, *c
 			return err
 		}
 		if c == nil {
-			return login.Fail(w, r, "sign_in_expired")
+			return login.Fail(w, r, signInExpired)
 		}
 		if c.Authentication.MFA {
 			return web.Redirect(w, r, login.Return)
@@ -45,7 +50,15 @@ func (h handler) withChallenge(serve func(http.ResponseWriter, *http.Request, *c
 			login.Hint = c.Person.Username
 			return login.Start(w, r)
 		}
-		return serve(w, r, c)
+		// The script's request for options does not carry the login, so it cannot tell.
+		if r.URL.Path == web.SecondFactorPath && c.isMoot() {
+			return web.Redirect(w, r, login.Return)
+		}
+		err = serve(w, r, c)
+		if errors.Is(err, web.ErrSignedOut) { // another tab finished or cancelled at the same moment
+			return login.Fail(w, r, signInExpired)
+		}
+		return err
 	}
 }
 

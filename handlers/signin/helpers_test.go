@@ -21,6 +21,9 @@ import (
 	"github.com/postern-auth/postern/internal/signin/provider"
 )
 
+// staleCode is one that the provider says is spent or expired.
+const staleCode = "stale"
+
 // echoProvider asserts the person whose username comes back as the code. The
 // real providers are tested against their protocols, through the built binary.
 type echoProvider struct{}
@@ -31,6 +34,9 @@ func (echoProvider) Begin(_ context.Context, attempt provider.Attempt) (provider
 
 func (echoProvider) Finish(_ context.Context, _ provider.Attempt, response url.Values) (directory.Assertion, error) {
 	login := response.Get("code")
+	if login == staleCode {
+		return directory.Assertion{}, provider.ErrStale
+	}
 	if login == "" {
 		return directory.Assertion{}, errors.New("connection refused")
 	}

@@ -31,7 +31,7 @@ func (h handler) serveLogin(w http.ResponseWriter, r *http.Request) error {
 	}
 	page := loginPage{App: h.Labels[login.App], Error: query.Get("error"), Hint: login.Hint}
 	if caller != nil {
-		if !login.Fresh && !query.Has("error") {
+		if !login.Fresh {
 			return h.skipLogin(w, r, caller, login)
 		}
 		page.Current = caller.Person.Username

@@ -3,37 +3,18 @@ package signin
 import (
 	"errors"
 	"net/http"
-	"time"
 
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/event/audit"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/signin/provider"
 	"github.com/postern-auth/postern/internal/store"
-	"github.com/postern-auth/postern/internal/token"
 )
 
-const (
-	flowLifetime = 10 * time.Minute
-	// A signed and encrypted response with a thousand groups fits.
-	maxSAMLResponse = 1 << 20
-)
+// maxSAMLResponse fits a signed and encrypted response with a thousand groups.
+const maxSAMLResponse = 1 << 20
 
-var (
-	flowJWT = token.Private("postern-flow+jwt")
-
-	errNoProvider = web.Refuse(http.StatusNotFound, "", "No such provider is configured.")
-)
-
-// flow is a sign-in at a provider, kept in the browser that started it.
-type flow struct {
-	token.Base
-	Provider string           `json:"provider"`
-	Attempt  provider.Attempt `json:"attempt"`
-	Login    web.Login        `json:"login"`
-	// LinkSession is set where that session adds the provider to its account.
-	LinkSession string `json:"link,omitempty"`
-}
+var errNoProvider = web.Refuse(http.StatusNotFound, "", "No such provider is configured.")
 
 func (h handler) providerRoutes() []web.Route {
 	enveloped := h.PageOr(web.Fail)
@@ -107,5 +88,14 @@ func (h handler) failFlow(w http.ResponseWriter, r *http.Request, connection *pr
 	if started.LinkSession != "" {
 		return backToAccount(w, r, "error", code)
 	}
-	return started.Login.Fail(w, r, code)
+	login := started.Login
+	caller, err := h.BrowserCaller(w, r)
+	if err != nil {
+		return err
+	}
+	// The sign-in page sends a signed-in person on, which is right only if another tab has done the work.
+	if caller != nil && web.WantsPage(r) {
+		login.Fresh = !login.MetSinceItBegan(caller)
+	}
+	return login.Fail(w, r, code)
 }

@@ -2,23 +2,16 @@ package signin
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
-
-	"github.com/postern-auth/postern/internal/signin"
-
-	"github.com/postern-auth/postern/internal/text"
 
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/fault"
-	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/signin"
 	"github.com/postern-auth/postern/internal/signin/provider"
-)
-
-var (
-	errStateMismatch = web.Refuse(http.StatusUnauthorized, "oauth_state_mismatch", "The state does not match this browser's sign-in.")
-	errFlowInvalid   = web.Refuse(http.StatusUnauthorized, "oauth_session_invalid", "The sign-in cookie is missing, expired or altered.")
+	"github.com/postern-auth/postern/internal/text"
 )
 
 func (h handler) serveGitHubCallback(w http.ResponseWriter, r *http.Request) error {
@@ -48,58 +41,62 @@ func only(fields url.Values, names ...string) url.Values {
 	return kept
 }
 
-// resumeFlow binds a callback to the browser that started the sign-in, and to
-// the provider that was asked (RFC 9700, sections 4.7 and 4.4).
-func (h handler) resumeFlow(w http.ResponseWriter, r *http.Request, state string) (*flow, *provider.Connection, error) {
-	cookies := h.Cookies()
-	cookies.Clear(w, r, web.CookieOAuthState, web.CookieOAuthSession)
-	if !secret.Equal(state, cookies.Get(r, web.CookieOAuthState)) {
-		return nil, nil, errStateMismatch
-	}
-	started := new(flow)
-	if err := h.Verify(r, flowJWT, cookies.Get(r, web.CookieOAuthSession), started, errFlowInvalid); err != nil {
-		return nil, nil, err
-	}
-	connection := h.Providers.Named(started.Provider)
-	if connection == nil || !secret.Equal(started.Attempt.State, state) {
-		return nil, nil, errFlowInvalid
-	}
-	atThatProvidersCallback := r.URL.Path == connection.CallbackPath || r.PathValue("provider") == started.Provider
-	if !atThatProvidersCallback {
-		return nil, nil, errFlowInvalid
-	}
-	return started, connection, nil
-}
-
 func (h handler) finishFlow(w http.ResponseWriter, r *http.Request, state string, response url.Values) error {
-	started, connection, err := h.resumeFlow(w, r, state)
+	c, err := h.openCallback(w, r, state)
 	if err != nil {
 		return err
 	}
-	assertion, err := h.askProvider(r, connection, started.Attempt, response)
-	if err != nil {
-		return h.failFlow(w, r, connection, started, err)
+	if !c.usable {
+		return c.Login.OfferRetry(h.recoverFlow(w, r, c, response, errNotUsable))
 	}
-	if started.LinkSession != "" {
-		err = h.finishLinking(w, r, connection, assertion, started.LinkSession)
+	return c.Login.OfferRetry(h.useAnswer(w, r, c, response))
+}
+
+func (h handler) useAnswer(w http.ResponseWriter, r *http.Request, c *callback, response url.Values) error {
+	assertion, err := h.askProvider(r, c.connection, c.Attempt, response)
+	// If a second answer is stale too, the fault is not the person's, and is reported.
+	if errors.Is(err, provider.ErrStale) && web.WantsPage(r) && !c.Restarted {
+		return h.recoverFlow(w, r, c, nil, errStaleAnswer.Because(err))
+	}
+	if err != nil {
+		return h.failFlow(w, r, c.connection, c.flow, err)
+	}
+	if c.LinkSession != "" {
+		err = h.finishLinking(w, r, c.connection, assertion, c.LinkSession)
 	} else {
 		req := signin.Request{
-			Authentication: h.SignIn.FirstFactor(started.Provider),
+			Authentication: h.SignIn.FirstFactor(c.Provider),
 			Assertion:      assertion,
-			Organization:   started.Login.Organization,
+			Organization:   c.Login.Organization,
 		}
-		err = h.RedirectSignIn(w, r, req, started.Login)
+		err = h.RedirectSignIn(w, r, req, c.Login)
 	}
 	if _, refused := errors.AsType[*fault.Error](err); refused {
-		return h.failFlow(w, r, connection, started, err)
+		return h.failFlow(w, r, c.connection, c.flow, err)
 	}
 	return err
+}
+
+// refusalCode returns why the provider or the person declined, or nothing.
+func refusalCode(response url.Values) string {
+	if asksForRetry(response) {
+		return ""
+	}
+	return text.Shorten(response.Get("error"), 64)
+}
+
+// asksForRetry knows Keycloak's answer to a tab that waited while another signed in.
+func asksForRetry(response url.Values) bool {
+	return response.Get("error") == "temporarily_unavailable" && response.Get("error_description") == "authentication_expired"
 }
 
 func (h handler) askProvider(
 	r *http.Request, connection *provider.Connection, attempt provider.Attempt, response url.Values,
 ) (directory.Assertion, error) {
-	if code := text.Shorten(response.Get("error"), 64); code != "" {
+	if asksForRetry(response) {
+		return directory.Assertion{}, fmt.Errorf("the provider's page timed out: %w", provider.ErrStale)
+	}
+	if code := refusalCode(response); code != "" {
 		return directory.Assertion{}, fault.Coded(fault.Forbidden, code, "the provider refused")
 	}
 	assertion, err := connection.Finish(r.Context(), attempt, response)

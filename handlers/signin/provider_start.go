@@ -76,6 +76,7 @@ func (h handler) startFlow(w http.ResponseWriter, r *http.Request, connection *p
 		return err
 	}
 	started.Provider = connection.Policy.Provider
+	started.Login.Began = h.Store.Now()
 	started.Attempt = provider.Attempt{
 		State:    secret.New(),
 		Verifier: secret.New(),
@@ -89,10 +90,9 @@ func (h handler) startFlow(w http.ResponseWriter, r *http.Request, connection *p
 	if err != nil {
 		return h.failFlow(w, r, connection, started, err)
 	}
-	if err := h.SetSignedCookie(w, r, web.CookieOAuthSession, flowJWT, started, flowLifetime); err != nil {
+	if err := h.keepFlow(w, r, started); err != nil {
 		return err
 	}
-	h.Cookies().Set(w, web.CookieOAuthState, started.Attempt.State, flowLifetime)
 	if request.Form != nil {
 		return h.Pages.Render(w, r, http.StatusOK, "relay", relayPage{Action: request.URL, Fields: request.Form})
 	}

@@ -2,12 +2,14 @@ package signin_test
 
 import (
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/handlers/web/webtest"
 	"github.com/postern-auth/postern/internal/directory"
 )
 
@@ -53,28 +55,34 @@ func TestASignInThatCanLeadNowhereDoesNotStart(t *testing.T) {
 	}
 }
 
-func TestACallbackIsBoundToItsBrowserAndProvider(t *testing.T) {
-	for name, callback := range map[string]func(p *portal, b browser, state string) int{
-		"another state": func(_ *portal, b browser, _ string) int { return b.comeBack("open", "other", "code=u1").Code },
-		"another browser": func(p *portal, _ browser, state string) int {
-			return p.browser().comeBack("open", state, "code=u1").Code
-		},
-		"another provider": func(_ *portal, b browser, state string) int { return b.comeBack("closed", state, "code=u1").Code },
-		"a second time": func(_ *portal, b browser, state string) int {
+func TestAScriptCanFinishOnlyTheSignInInItsCookies(t *testing.T) {
+	fetch := func(b browser, name, state string) *webtest.Reply {
+		return b.Do(httptest.NewRequest(http.MethodGet, "/oauth/social/"+name+"/callback?code=u1&state="+state, nil))
+	}
+	for _, c := range []struct {
+		name, code string
+		callback   func(p *portal, b browser, state string) *webtest.Reply
+	}{
+		{"another state", "oauth_state_mismatch", func(_ *portal, b browser, _ string) *webtest.Reply { return fetch(b, "open", "other") }},
+		{"another client", "oauth_state_mismatch", func(p *portal, _ browser, state string) *webtest.Reply {
+			return fetch(p.browser(), "open", state)
+		}},
+		{"another provider", "oauth_session_invalid", func(_ *portal, b browser, state string) *webtest.Reply {
+			return fetch(b, "closed", state)
+		}},
+		{"a second time", "oauth_state_mismatch", func(_ *portal, b browser, state string) *webtest.Reply {
 			b.comeBack("open", state, "error=access_denied")
-			return b.comeBack("open", state, "code=u1").Code
-		},
-		"too late": func(p *portal, b browser, state string) int {
+			return fetch(b, "open", state)
+		}},
+		{"too late", "oauth_session_invalid", func(p *portal, b browser, state string) *webtest.Reply {
 			p.Clock.Advance(time.Hour)
-			return b.comeBack("open", state, "code=u1").Code
-		},
+			return fetch(b, "open", state)
+		}},
 	} {
-		t.Run(name, func(t *testing.T) {
+		t.Run(c.name, func(t *testing.T) {
 			p := newPortal(t)
 			b := p.browser()
-			if got := callback(p, b, b.leave("open", "")); got != http.StatusUnauthorized {
-				t.Errorf("got %d", got)
-			}
+			expectText(t, c.callback(p, b, b.leave("open", "")).Expect(http.StatusUnauthorized), c.code)
 			b.expectSignedInAs("")
 		})
 	}

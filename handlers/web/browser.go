@@ -107,6 +107,7 @@ func (s *Site) SignOut(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	s.Cookies().Clear(w, r, CookieSession, CookieRefresh, CookieAccounts, CookieClaim, CookieCeremony, CookieJustSignedIn)
+	s.clearBindings(w, r)
 	return nil
 }
 

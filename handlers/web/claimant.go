@@ -1,10 +1,14 @@
 package web
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/postern-auth/postern/internal/onboard/accountclaim"
+	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/signin/flowstore"
 	"github.com/postern-auth/postern/internal/token"
 )
 
@@ -20,10 +24,18 @@ type claimantCookie struct {
 	Scope  string              `json:"scope"`
 	Ticket accountclaim.Ticket `json:"ticket"`
 	Login  Login               `json:"login"`
+	// LoginKey is the state under which a login that is too long for the cookie is stored.
+	LoginKey string `json:"login_key,omitempty"`
 }
 
 func (s *Site) setClaimant(w http.ResponseWriter, r *http.Request, claimant *accountclaim.Claimant, login Login) error {
-	cookie := &claimantCookie{Base: token.Base{Subject: claimant.Assertion.Subject}, Scope: "claim", Ticket: claimant.Ticket, Login: login}
+	cookie := &claimantCookie{Base: token.Base{Subject: claimant.Assertion.Subject}, Scope: "claim", Ticket: claimant.Ticket, Login: login.ForCookie()}
+	if cookie.Login != login {
+		cookie.LoginKey = secret.New()
+		if err := SaveFlow(s, r, cookie.LoginKey, &login); err != nil {
+			return err
+		}
+	}
 	return s.SetSignedCookie(w, r, CookieClaim, claimantJWT, cookie, accountclaim.Lifetime)
 }
 
@@ -37,6 +49,13 @@ func (s *Site) Claimant(r *http.Request) (*accountclaim.Claimant, Login, error) 
 	}
 	if err != nil {
 		return nil, Login{}, err
+	}
+	if cookie.LoginKey != "" {
+		whole, _, err := flowstore.Load[Login](r.Context(), s.Store, cookie.LoginKey)
+		if err != nil {
+			return nil, Login{}, fmt.Errorf("loading the claim's login: %w", err)
+		}
+		cookie.Login = *cmp.Or(whole, &cookie.Login)
 	}
 	claimant, err := s.AccountClaims.Claimant(r.Context(), cookie.Ticket)
 	return claimant, cookie.Login, err

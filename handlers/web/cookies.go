@@ -17,11 +17,13 @@ const (
 	CookieOAuthState   = "oauth_state"
 	CookieOAuthSession = "oauth_session"
 	CookieClaim        = "claim"
+	// CookieOAuthBinding, with a number, ties all of a browser's sign-ins at providers to it.
+	CookieOAuthBinding = "oauth_binding"
 	// CookieAccounts lists the browser's other signed-in accounts.
 	CookieAccounts = "accounts"
 	// CookiePending holds a sign-in that still needs its second factor.
 	CookiePending = "pending"
-	// CookieCeremony holds a passkey challenge or an enrolment under way.
+	// CookieCeremony holds the passkey challenges and the enrolments under way.
 	CookieCeremony = "ceremony"
 	// CookieJustSignedIn shows that a sign-in has just finished, to detect a lost session cookie.
 	CookieJustSignedIn = "arrived"
@@ -37,7 +39,7 @@ const (
 
 var (
 	portalCookies = []string{
-		CookieSession, CookieRefresh, CookieOAuthState, CookieOAuthSession, CookieClaim,
+		CookieSession, CookieRefresh, CookieOAuthState, CookieOAuthSession, CookieOAuthBinding, CookieClaim,
 		CookieAccounts, CookiePending, CookieCeremony, CookieJustSignedIn, CookieHandoffCount,
 	}
 	gateCookies = []string{CookieGate, CookieFlow}

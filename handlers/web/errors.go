@@ -24,6 +24,8 @@ type Error struct {
 	Cause      error
 	RetryAfter time.Duration
 	RequestID  string
+	// Retry is where the button of the error's page leads, if the handler knows.
+	Retry string
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -110,8 +112,18 @@ func (s *Site) ErrorPage(w http.ResponseWriter, r *http.Request, e *Error) {
 		Fallback:  cmp.Or(generalCodes[e.Status], "internal_error"),
 		Detail:    e.Message,
 		RequestID: e.RequestID,
-		Retry:     "/login",
+		Retry:     cmp.Or(e.Retry, retryOf(r, e)),
 	})
+}
+
+// retryOf keeps the person's way to their app: it is the same page if the fault
+// will pass, and otherwise the sign-in page for the login in the request's URL.
+func retryOf(r *http.Request, e *Error) string {
+	willPass := e.Status == http.StatusTooManyRequests || e.Status >= http.StatusInternalServerError
+	if willPass && r.Method == http.MethodGet {
+		return SafeReturn(r.URL.RequestURI())
+	}
+	return ReadLogin(r.URL.Query()).At("/login")
 }
 
 // PageOr answers a page load with a page, and a script with the envelope.

@@ -2,17 +2,24 @@ package web
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
-	"github.com/postern-auth/postern/internal/text"
-
+	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/signin/flowstore"
+	"github.com/postern-auth/postern/internal/text"
 )
 
 // MaxReturnLength is the longest address that a sign-in can return to.
 const MaxReturnLength = 12 << 10
+
+// maxLoginInCookie leaves room in a request's headers for the longest address.
+const maxLoginInCookie = 1200
 
 var errReturnTooLong = Refuse(http.StatusBadRequest, "", "The address is too long to return to after signing in.")
 
@@ -32,6 +39,8 @@ type Login struct {
 	Locales      string `json:"locales,omitempty"`
 	// App is the id of the label that the sign-in page shows.
 	App string `json:"app,omitempty"`
+	// Began is when the person left for a provider. It does not travel in URLs.
+	Began time.Time `json:"began,omitzero"`
 }
 
 // ReadLogin reads what [Login.At] wrote. It takes "next" for "return" too.
@@ -77,6 +86,43 @@ func (l Login) Start(w http.ResponseWriter, r *http.Request) error {
 // Fail sends the browser to the sign-in page, which explains the code.
 func (l Login) Fail(w http.ResponseWriter, r *http.Request, code string) error {
 	return Redirect(w, r, l.At("/login?error="+url.QueryEscape(code)))
+}
+
+// OfferRetry makes the button of an error's page lead back to this sign-in. It returns nil for nil.
+func (l Login) OfferRetry(err error) error {
+	if err == nil {
+		return nil
+	}
+	e := AsError(err)
+	e.Retry = l.At("/login")
+	return e
+}
+
+// MetSinceItBegan reports whether a browser signed in, in another tab or earlier in
+// this one, after it left for the provider. caller may be nil.
+func (l Login) MetSinceItBegan(caller *access.Caller) bool {
+	return caller != nil && !l.Began.IsZero() && caller.Session.AuthTime.After(l.Began)
+}
+
+// ForCookie returns the login, or if that is too long for a cookie, one without
+// its texts. [SaveFlow] can keep the whole.
+func (l Login) ForCookie() Login {
+	if len(l.At("")) <= maxLoginInCookie {
+		return l
+	}
+	return Login{Fresh: l.Fresh, SecondFactor: l.SecondFactor, Began: l.Began}
+}
+
+// SaveFlow stores a sign-in that is under way, for [flowstore.Load].
+func SaveFlow[T any](s *Site, r *http.Request, state string, flow *T) error {
+	err := flowstore.Save(r.Context(), s.Store, state, string(s.ipKey(r)), flow)
+	if errors.Is(err, flowstore.ErrTooLarge) {
+		return errReturnTooLong
+	}
+	if err != nil {
+		return fmt.Errorf("storing the flow: %w", err)
+	}
+	return nil
 }
 
 // SafeReturn returns target if it is a path that no browser could resolve to

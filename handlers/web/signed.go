@@ -8,9 +8,6 @@ import (
 	"github.com/postern-auth/postern/internal/token"
 )
 
-// maxSignedCookie holds the longest address that a gate returns to.
-const maxSignedCookie = 16 << 10
-
 // Sign signs state that travels through the browser.
 func (s *Site) Sign(r *http.Request, kind token.Kind, claims token.Claims, lifetime time.Duration) (string, error) {
 	keys, err := s.Keyring.Keys(r.Context())
@@ -33,18 +30,14 @@ func (s *Site) Verify(r *http.Request, kind token.Kind, text string, claims toke
 	return nil
 }
 
-// SetSignedCookie keeps signed state in a cookie of the portal.
+// SetSignedCookie keeps signed state in a cookie of the portal. The state must be
+// small, since Caddy refuses every request whose headers pass 16 KiB.
 func (s *Site) SetSignedCookie(
 	w http.ResponseWriter, r *http.Request, cookie string, kind token.Kind, claims token.Claims, lifetime time.Duration,
 ) error {
 	text, err := s.Sign(r, kind, claims, lifetime)
 	if err != nil {
 		return fmt.Errorf("signing the %s cookie: %w", cookie, err)
-	}
-	// A return address is all that can make one this long. With it, every request
-	// to the portal would be too large until the cookie expired.
-	if len(text) > maxSignedCookie {
-		return errReturnTooLong
 	}
 	s.Cookies().Set(w, cookie, text, lifetime)
 	return nil

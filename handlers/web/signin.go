@@ -9,6 +9,7 @@ import (
 	"github.com/postern-auth/postern/internal/access"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/event/audit"
+	"github.com/postern-auth/postern/internal/onboard/accountclaim"
 	"github.com/postern-auth/postern/internal/signin"
 	"github.com/postern-auth/postern/internal/signin/session"
 )
@@ -43,6 +44,9 @@ func (s *Site) ContinueSignIn(w http.ResponseWriter, r *http.Request, req signin
 	}
 	login.Return = SafeReturn(login.Return)
 	login.Fresh = false
+	if person, err := s.signedInMeanwhile(w, r, decision, login); person != nil || err != nil {
+		return SignInResult{Person: person, Next: login.Return}, err
+	}
 	if decision.Outcome == signin.NeedsSecondFactor {
 		return s.askForSecondFactor(w, r, decision, login)
 	}
@@ -62,6 +66,41 @@ func (s *Site) RedirectSignIn(w http.ResponseWriter, r *http.Request, req signin
 	return Redirect(w, r, result.Next)
 }
 
+// signedInMeanwhile returns the person if another tab has already done all that this
+// sign-in would. Doing it again would ask for the second factor twice, and void that tab's cookies.
+func (s *Site) signedInMeanwhile(w http.ResponseWriter, r *http.Request, decision signin.Decision, login Login) (*directory.Person, error) {
+	if login.Began.IsZero() {
+		return nil, nil
+	}
+	caller, err := s.BrowserCaller(w, r)
+	if err != nil {
+		return nil, err
+	}
+	if !login.MetSinceItBegan(caller) || caller.Person.ID != decision.Account.ID {
+		return nil, nil
+	}
+	if decision.Outcome == signin.NeedsSecondFactor && !caller.MFA {
+		return nil, nil
+	}
+	return caller.Person, nil
+}
+
+// OwedStep returns the page at which the browser's half-done sign-in goes on, or nothing.
+func (s *Site) OwedStep(r *http.Request, login Login) string {
+	if s.Cookies().Get(r, CookiePending) != "" {
+		login.Fresh = false
+		return login.At(SecondFactorPath)
+	}
+	if claimant, _, err := s.Claimant(r); err == nil {
+		return claimPage(claimant, login)
+	}
+	return ""
+}
+
+func claimPage(claimant *accountclaim.Claimant, login Login) string {
+	return login.At(AccountClaimPath + "?candidates=" + strings.Join(claimant.Candidates, ","))
+}
+
 func (s *Site) offerCandidates(w http.ResponseWriter, r *http.Request, provider string, match signin.Match, login Login) (SignInResult, error) {
 	claimant, err := s.AccountClaims.Begin(r.Context(), provider, match)
 	if err != nil {
@@ -70,7 +109,7 @@ func (s *Site) offerCandidates(w http.ResponseWriter, r *http.Request, provider 
 	if err := s.setClaimant(w, r, claimant, login); err != nil {
 		return SignInResult{}, err
 	}
-	return SignInResult{Next: login.At(AccountClaimPath + "?candidates=" + strings.Join(claimant.Candidates, ","))}, nil
+	return SignInResult{Next: claimPage(claimant, login)}, nil
 }
 
 func (s *Site) askForSecondFactor(w http.ResponseWriter, r *http.Request, decision signin.Decision, login Login) (SignInResult, error) {
@@ -139,7 +178,7 @@ func (s *Site) StepUp(w http.ResponseWriter, r *http.Request, caller *access.Cal
 }
 
 func (s *Site) browser(r *http.Request) signin.Browser {
-	return signin.Browser{UserAgent: r.UserAgent(), Address: s.Host.ClientAddress(r)}
+	return signin.Browser{UserAgent: r.UserAgent(), Address: s.Host.ClientAddress(r), BindingHash: s.sharedBinding(r)}
 }
 
 // setSignedIn audits a sign-in, and makes its account the browser's current one.

@@ -5,6 +5,7 @@ package web
 import (
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"github.com/postern-auth/postern/handlers/pages"
@@ -45,6 +46,8 @@ type Site struct {
 	MFAResources []string
 	// Observe, if set, hears of every request that a router answers.
 	Observe func(route string, status int, took time.Duration)
+
+	bindingsMade atomic.Uint32
 }
 
 // Cookies returns the cookies of the portal.

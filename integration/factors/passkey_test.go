@@ -78,6 +78,13 @@ func TestPasskeyAnswersAreChecked(t *testing.T) {
 	refuse("a replay", thief, answer)
 	refuse("a spent challenge signed anew", thief, browser.Sign(asked, "required"))
 
+	// Another tab's challenge does not displace this one's.
+	tabs := h.NewClient(t)
+	earlier := s.PasskeyOptions(tabs, "")
+	s.PasskeyOptions(tabs, "")
+	tabs.PostForm(s.Auth("/login/passkey"), browser.Sign(earlier, "required"))
+	h.Equal(t, "signed in from the earlier tab", s.signedIn(tabs), true)
+
 	// A passkey is no second factor for another account.
 	s.EnrolTOTP(s.newUser("victim"))
 	other, prompt := s.followLink("victim")

@@ -69,7 +69,12 @@ func finish(c *h.Client, page *h.Response) *h.Response {
 // answer starts at a URL, and stops at the provider's reply for a person.
 func answer(c *h.Client, start, name, login string) *h.Response {
 	c.T.Helper()
-	page := c.Press(c.Open(start), "Continue with "+name)
+	return authorize(c, c.Press(c.Open(start), "Continue with "+name), login)
+}
+
+// authorize answers a provider's form, or the page that posts a request to it.
+func authorize(c *h.Client, page *h.Response, login string) *h.Response {
+	c.T.Helper()
 	if strings.Contains(page.Body, `id="relay"`) {
 		page = c.Press(page, "Continue")
 	}

@@ -113,10 +113,29 @@ func TestRoutes(t *testing.T) {
 			reply := answer(c, s.Gated("/"), method, "at-"+method)
 			answer(busy, s.Gated("/"), method, "at-"+method)
 			for _, other := range []*h.Client{h.NewClient(t), busy} {
-				finish(other, reply).Expect(http.StatusUnauthorized, "could not be finished")
+				finish(other, reply).Expect(http.StatusOK, "Authorize") // a sign-in of its own
 				other.Get(s.Gated("/")).Expect(http.StatusUnauthorized)
 			}
 			expectHeaders(t, finish(c, reply), "Remote-User", "at-"+method)
+		}
+	})
+	t.Run("tabs, history and time do not lose the app", func(t *testing.T) {
+		for _, method := range methods {
+			login := "at-" + method
+			expectApp := func(page *h.Response, uri string) {
+				t.Helper()
+				expectHeaders(t, page, "Remote-User", login)
+				h.Equal(t, "the address by "+method, page.Echo().URI, uri)
+			}
+			c := h.NewClient(t)
+			first, second := answer(c, s.Gated("/first"), method, login), answer(c, s.Gated("/second"), method, login)
+			expectApp(finish(c, first), "/first")
+			expectApp(finish(c, second), "/second")
+			expectApp(finish(c, first), "/first")
+
+			late := h.NewClient(t) // as if every cookie had expired
+			again := finish(late, answer(h.NewClient(t), s.Gated("/late"), method, login))
+			expectApp(finish(late, authorize(late, again, login)), "/late")
 		}
 	})
 	t.Run("a POST that has its cookies needs no bounce", func(t *testing.T) {

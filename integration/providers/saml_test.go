@@ -63,6 +63,14 @@ func TestSAMLResponses(t *testing.T) {
 		t.Run(name, func(t *testing.T) { expectRefusal(t, try(t, m), "saml_error") })
 	}
 
+	t.Run("a response that waited too long is asked for once more", func(t *testing.T) {
+		idp.put("next", member{NameID: "one", UnsignedResponse: true, AfterSigning: func(response *etree.Element) {
+			response.CreateAttr("IssueInstant", time.Now().Add(-time.Hour).UTC().Format(time.RFC3339))
+		}})
+		c := h.NewClient(t)
+		again := signInFrom(c, s.Gated("/"), "campus", "next")
+		expectRefusal(t, finish(c, authorize(c, again, "next")), "saml_error")
+	})
 	t.Run("a comment does not cut the name short", func(t *testing.T) {
 		cut := func(response *etree.Element) {
 			nameID := response.FindElement(".//NameID")

@@ -86,13 +86,17 @@ func TestGitHubStartAndCallback(t *testing.T) {
 		tampered := s.callback(c, "Octocat", "/")
 		c.SetCookie(s.Auth("/"), "cfp_oauth_session", c.Cookie(s.Auth("/"), "cfp_oauth_session")+"x")
 		c.Get(tampered.String()).Expect(401, `"oauth_session_invalid"`)
-		h.NewClient(t).Load(s.callback(c, "Octocat", "/").String()).Expect(401, "could not be finished")
+		h.NewClient(t).Load(wrongState.String()).Expect(401, "could not be finished")
+		h.NewClient(t).Get(s.callback(c, "Octocat", "/").String()).Expect(401, `"oauth_state_mismatch"`)
 
 		denied := c.PressOnce(c.Open(s.Auth("/api/auth/github/start")), "Deny").Location()
 		h.Equal(t, "after a denial", c.Get(denied.String()).Header.Get("Location"), "/login?error=access_denied")
 		badCode := s.callback(c, "Octocat", "/")
 		badCode.RawQuery = h.With(badCode.Query(), "code", "wrong").Encode()
 		h.Equal(t, "after an error with status 200", c.Get(badCode.String()).Header.Get("Location"), "/login?error=github_unreachable")
+		badCode = s.callback(c, "Octocat", "/")
+		badCode.RawQuery = h.With(badCode.Query(), "code", "spent").Encode()
+		c.Open(badCode.String()).Expect(200, "Authorize") // a person is sent round again
 		c.Open(s.callback(c, "shy", "/").String()).Expect(200, "verified email")
 		h.Equal(t, "after every failure", s.me(c), self{AccountLevel: "anonymous"})
 		s.Admin(http.MethodGet, "/users", nil).Expect(200, `"items":[]`)

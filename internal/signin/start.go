@@ -17,6 +17,8 @@ type Browser struct {
 	Address   string
 	// SessionID is the session that the browser already has for the account, if any.
 	SessionID string
+	// BindingHash is the same for all of the browser's tabs, or empty.
+	BindingHash string
 }
 
 // SignedIn is a person with their session.
@@ -62,6 +64,7 @@ func (s *Service) record(ctx context.Context, in session.SignIn, browser Browser
 	in.Account = account
 	in.UserAgent = browser.UserAgent
 	in.Address = browser.Address
+	in.BindingHash = browser.BindingHash
 	in.Renews = browser.SessionID
 	started, err := s.Sessions.Start(ctx, in)
 	if err != nil {

@@ -81,7 +81,7 @@ func (b *Browser) Post(target string, form url.Values, header ...string) *Reply 
 // Do sends a request with the browser's cookies.
 func (b *Browser) Do(r *http.Request) *Reply {
 	b.t.Helper()
-	for _, cookie := range b.jar.Cookies(b.site.Origin) {
+	for _, cookie := range b.Cookies() {
 		r.AddCookie(cookie)
 	}
 	w := httptest.NewRecorder()
@@ -90,6 +90,24 @@ func (b *Browser) Do(r *http.Request) *Reply {
 	}
 	b.jar.SetCookies(b.site.Origin, (&http.Response{Header: w.Header()}).Cookies())
 	return &Reply{ResponseRecorder: w, t: b.t}
+}
+
+// Cookies returns what the browser would send.
+func (b *Browser) Cookies() []*http.Cookie { return b.jar.Cookies(b.site.Origin) }
+
+// Together loads pages at the same instant, as restored tabs do: none sees a cookie that another sets.
+func (b *Browser) Together(targets ...string) []*Reply {
+	b.t.Helper()
+	before := b.Cookies()
+	replies := make([]*Reply, len(targets))
+	for i, target := range targets {
+		tab := *b
+		tab.jar, _ = cookiejar.New(nil) // fails only for bad options
+		tab.jar.SetCookies(b.site.Origin, before)
+		replies[i] = tab.Get(target)
+		b.jar.SetCookies(b.site.Origin, (&http.Response{Header: replies[i].Header()}).Cookies())
+	}
+	return replies
 }
 
 // FollowLink uses a new sign-in link to an account. The routes must include those of sign-in.

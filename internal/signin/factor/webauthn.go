@@ -1,6 +1,7 @@
 package factor
 
 import (
+	"encoding/json"
 	"fmt"
 	"time"
 
@@ -29,6 +30,21 @@ type Answer struct {
 	Challenge Challenge
 	// Response is a PublicKeyCredential as JSON.
 	Response string
+}
+
+// ChallengeNamedBy returns the challenge that a response says it answers, or nothing. It verifies nothing.
+func ChallengeNamedBy(response string) string {
+	var credential struct {
+		Response protocol.AuthenticatorResponse `json:"response"`
+	}
+	if json.Unmarshal([]byte(response), &credential) != nil {
+		return ""
+	}
+	var clientData protocol.CollectedClientData
+	if json.Unmarshal(credential.Response.ClientDataJSON, &clientData) != nil {
+		return ""
+	}
+	return clientData.Challenge
 }
 
 // relyingParty always asks for user verification, which is what makes a passkey

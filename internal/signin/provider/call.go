@@ -23,7 +23,12 @@ func Exchange(ctx context.Context, config *oauth2.Config, code string, options .
 	granted, err := config.Exchange(context.WithValue(ctx, oauth2.HTTPClient, httpClient()), code, options...)
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		// Its own text would quote the whole body.
-		return nil, fmt.Errorf("exchanging the code: status %d, error %.80q", refusal.Response.StatusCode, refusal.ErrorCode)
+		err := fmt.Errorf("exchanging the code: status %d, error %.80q", refusal.Response.StatusCode, refusal.ErrorCode)
+		// RFC 6749 §5.2, and GitHub's name for the same.
+		if refusal.ErrorCode == "invalid_grant" || refusal.ErrorCode == "bad_verification_code" {
+			return nil, fmt.Errorf("%w: %w", err, ErrStale)
+		}
+		return nil, err
 	}
 	if err != nil {
 		return nil, fmt.Errorf("exchanging the code: %w", err)

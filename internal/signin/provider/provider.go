@@ -4,6 +4,7 @@ package provider
 
 import (
 	"context"
+	"errors"
 	"net/url"
 
 	"github.com/postern-auth/postern/internal/directory"
@@ -12,8 +13,10 @@ import (
 	"github.com/postern-auth/postern/internal/token"
 )
 
-// Attempt is one sign-in. Its random values live in a cookie of the browser
-// that started it, so starting stores nothing.
+// ErrStale marks an answer that is spent or has expired, so that asking again may well work.
+var ErrStale = errors.New("the answer is spent or expired")
+
+// Attempt is one sign-in. Only the browser that started it may finish it.
 type Attempt struct {
 	State    string `json:"state"`
 	Verifier string `json:"verifier"`

@@ -30,6 +30,8 @@ type Session struct {
 	// that an older copy gains nothing from the owner signing in again.
 	Generation int `json:"generation,omitempty"`
 	Authentication
+	// BindingHash is that of the sign-in that made the session. See [SignIn].
+	BindingHash string `json:"binding,omitempty"`
 
 	UserAgent  string    `json:"user_agent,omitempty"`
 	Address    string    `json:"address,omitempty"`

@@ -8,6 +8,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/text"
 )
@@ -20,6 +21,9 @@ type SignIn struct {
 	// Renews is the id of the session that this browser already has for the account.
 	// That session is kept, with its gate cookies and grants, and takes the new authentication.
 	Renews string
+	// BindingHash names the browser before it has a session. Tabs that finish signing in at
+	// the same instant share one session by it, since sign-out would not reach a second.
+	BindingHash string
 	// StepsUp marks a second factor for the session in Renews. It cannot start a session.
 	StepsUp bool
 }
@@ -43,7 +47,7 @@ func (m *Sessions) Start(ctx context.Context, in SignIn) (*Session, error) {
 		started.Address = in.Address
 
 		ref := Ref(started.AccountID, started.ID)
-		if started.Generation == 0 {
+		if started.ID == newID.String() {
 			ref.PutNoNotify(tx, started, m.Expiry(started)) // no cache knows a new session
 		} else {
 			ref.Put(tx, started, m.Expiry(started))
@@ -72,6 +76,10 @@ func (m *Sessions) renewOrCreate(tx *store.Tx, in SignIn, newID string) (*Sessio
 	if in.StepsUp {
 		return nil, ErrNoSession
 	}
+	// The generation stays, since the browser may keep either tab's cookies.
+	if i := slices.IndexFunc(existing, in.isOfAnotherTab); i >= 0 {
+		return existing[i], nil
+	}
 	if len(existing) >= MaxPerAccount {
 		leastRecent := slices.MinFunc(existing, func(a, b *Session) int { return a.LastUsedAt.Compare(b.LastUsedAt) })
 		if err := m.end(tx, leastRecent); err != nil {
@@ -83,6 +91,12 @@ func (m *Sessions) renewOrCreate(tx *store.Tx, in SignIn, newID string) (*Sessio
 		AccountID:     in.Account.ID,
 		AccountNumber: in.Account.Number,
 		Epoch:         in.Account.Epoch,
+		BindingHash:   in.BindingHash,
 		CreatedAt:     tx.Now(),
 	}, nil
+}
+
+// isOfAnotherTab is false where a second factor is involved, which one tab's cookies must not gain from another's.
+func (in SignIn) isOfAnotherTab(s *Session) bool {
+	return secret.Equal(s.BindingHash, in.BindingHash) && !s.MFA && !in.MFA
 }

@@ -4,10 +4,12 @@ package saml
 import (
 	"context"
 	"encoding/base64"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/beevik/etree"
 	"github.com/crewjam/saml"
@@ -132,6 +134,9 @@ func (p *Provider) Finish(ctx context.Context, attempt provider.Attempt, respons
 		return directory.Assertion{}, refuse("it is not base64")
 	}
 	assertion, err := p.verifyResponse(ctx, document, requestID(attempt))
+	if err != nil && isTooOld(document) {
+		return directory.Assertion{}, fmt.Errorf("%w: %w", err, provider.ErrStale)
+	}
 	if err != nil {
 		return directory.Assertion{}, err
 	}
@@ -139,6 +144,17 @@ func (p *Provider) Finish(ctx context.Context, attempt provider.Attempt, respons
 		return directory.Assertion{}, err
 	}
 	return toAssertion(assertion, p.config.Mapping)
+}
+
+// isTooOld reads only the time on the outside of a response, so it tells nothing about a ciphertext.
+func isTooOld(document []byte) bool {
+	var response struct {
+		IssueInstant time.Time `xml:",attr"`
+	}
+	if err := xml.Unmarshal(document, &response); err != nil || response.IssueInstant.IsZero() {
+		return false
+	}
+	return time.Since(response.IssueInstant) > saml.MaxIssueDelay
 }
 
 // verifyResponse returns the assertion of a signed response to the given request.

@@ -1,0 +1,179 @@
+// Package flowstore remembers the sign-ins that are under way, so that a browser
+// which comes back without their cookies can still be sent on to its app.
+//
+// Anyone can start a sign-in, so the table has a fixed size, and old flows give
+// way to new ones. A flow is sealed with its state, which is not stored.
+package flowstore
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/postern-auth/postern/internal/secret"
+	"github.com/postern-auth/postern/internal/store"
+)
+
+// Retention is how long a flow is kept while there is room.
+const Retention = 30 * 24 * time.Hour
+
+// The table holds 32 MiB, which is about 30,000 ordinary flows.
+const (
+	bucketCount = 1024
+	bucketSize  = 32 << 10
+	// sourceShare is how much of a full bucket one client address may hold, so
+	// that it cannot push out everyone else's flows.
+	sourceShare = bucketSize / 2
+)
+
+const sealPurpose = "sign-in flow"
+
+// ErrTooLarge means that a flow is larger than one address's share of a bucket.
+var ErrTooLarge = errors.New("the flow is too large to store")
+
+var buckets = store.Table[bucket]{Name: "sign-in-flows", Version: 1}
+
+type bucket struct {
+	// Entries are in order, oldest first.
+	Entries []entry `json:"entries"`
+}
+
+type entry struct {
+	StateHash string    `json:"state"`
+	Source    string    `json:"source"`
+	Expires   time.Time `json:"expires"`
+	Used      bool      `json:"used,omitempty"`
+	Sealed    []byte    `json:"sealed"`
+}
+
+func (e entry) size() int { return len(e.StateHash) + len(e.Source) + len(e.Sealed) }
+
+// Save stores a flow under its state, which must be a random secret. source names the client's address.
+func Save[T any](ctx context.Context, s *store.Store, state, source string, flow *T) error {
+	plain, err := json.Marshal(flow)
+	if err != nil {
+		return fmt.Errorf("encoding the flow: %w", err)
+	}
+	sealer, err := secret.NewSealer([]byte(state))
+	if err != nil {
+		return err
+	}
+	added := entry{StateHash: secret.Hash(state), Source: source, Expires: s.Now().Add(Retention), Sealed: sealer.Seal(sealPurpose, plain)}
+	if added.size() > sourceShare {
+		return ErrTooLarge
+	}
+	ref := bucketOf(state)
+	return s.Update(ctx, ref.Partition, func(tx *store.Tx) error {
+		b, err := readBucket(tx, ref)
+		if err != nil {
+			return err
+		}
+		b.add(added)
+		b.write(tx, ref)
+		return nil
+	})
+}
+
+// Load returns the flow that has a state, or nil, and whether it has been used.
+func Load[T any](ctx context.Context, s *store.Store, state string) (flow *T, used bool, err error) {
+	b, err := readBucket(s.View(ctx), bucketOf(state))
+	if err != nil {
+		return nil, false, err
+	}
+	found := b.find(state)
+	if found == nil {
+		return nil, false, nil
+	}
+	sealer, err := secret.NewSealer([]byte(state))
+	if err != nil {
+		return nil, false, err
+	}
+	plain, err := sealer.Unseal(sealPurpose, found.Sealed)
+	if err != nil {
+		return nil, false, fmt.Errorf("unsealing the flow: %w", err)
+	}
+	flow = new(T)
+	if err := json.Unmarshal(plain, flow); err != nil {
+		return nil, false, fmt.Errorf("decoding the flow: %w", err)
+	}
+	return flow, found.Used, nil
+}
+
+// Use marks a flow as used. Of any number of concurrent calls, one is the first.
+func Use(ctx context.Context, s *store.Store, state string) (first bool, err error) {
+	ref := bucketOf(state)
+	err = s.Update(ctx, ref.Partition, func(tx *store.Tx) error {
+		b, err := readBucket(tx, ref)
+		if err != nil {
+			return err
+		}
+		found := b.find(state)
+		first = found != nil && !found.Used
+		if first {
+			found.Used = true
+			b.write(tx, ref)
+		}
+		return nil
+	})
+	return first, err
+}
+
+func bucketOf(state string) store.Ref[bucket] {
+	name := strconv.Itoa(int(crc32.ChecksumIEEE([]byte(secret.Hash(state))) % bucketCount))
+	return buckets.At(store.Shard(name), name)
+}
+
+// readBucket leaves out the entries that have expired.
+func readBucket(tx *store.Tx, ref store.Ref[bucket]) (*bucket, error) {
+	b, err := ref.Find(tx)
+	if err != nil {
+		return nil, err
+	}
+	if b == nil {
+		return new(bucket), nil
+	}
+	b.Entries = slices.DeleteFunc(b.Entries, func(e entry) bool { return !tx.Now().Before(e.Expires) })
+	return b, nil
+}
+
+// write keeps a bucket for as long as its newest entry.
+func (b *bucket) write(tx *store.Tx, ref store.Ref[bucket]) {
+	ref.PutNoNotify(tx, b, b.Entries[len(b.Entries)-1].Expires)
+}
+
+func (b *bucket) find(state string) *entry {
+	hash := secret.Hash(state)
+	if i := slices.IndexFunc(b.Entries, func(e entry) bool { return secret.Equal(e.StateHash, hash) }); i >= 0 {
+		return &b.Entries[i]
+	}
+	return nil
+}
+
+// add makes room by dropping the oldest entries: the source's own while it is over its share, then anyone's.
+func (b *bucket) add(added entry) {
+	fromAnyone := func(entry) bool { return true }
+	fromSource := func(e entry) bool { return e.Source == added.Source }
+	b.Entries = append(b.Entries, added)
+	for b.size(fromAnyone) > bucketSize {
+		oldest := 0
+		if b.size(fromSource) > sourceShare {
+			oldest = slices.IndexFunc(b.Entries, fromSource)
+		}
+		b.Entries = slices.Delete(b.Entries, oldest, oldest+1)
+	}
+}
+
+func (b *bucket) size(counts func(entry) bool) int {
+	total := 0
+	for _, e := range b.Entries {
+		if counts(e) {
+			total += e.size()
+		}
+	}
+	return total
+}
