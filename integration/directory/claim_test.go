@@ -157,7 +157,7 @@ func testClaimPage(t *testing.T, s site) {
 	app := c.Press(page, "Claim the account", "password", "password")
 	reachedAs(app, "b1")
 	h.Equal(t, "the address", app.URL.String(), s.Gated("/start?x=1"))
-	c.Press(page, "Start a new account").Expect(http.StatusUnauthorized, "This page has expired")
+	reachedAs(c.Press(page, "Start a new account"), "b1") // the finished page only leads on
 
 	c, page = s.arrive(person("b2"))
 	reachedAs(c.Press(page.Expect(http.StatusOK, "&lt;b&gt;Bold"), "Start a new account"), "b2-2")
