@@ -129,6 +129,9 @@ func TestRoutes(t *testing.T) {
 			}
 			c := h.NewClient(t)
 			first, second := answer(c, s.Gated("/first"), method, login), answer(c, s.Gated("/second"), method, login)
+			if method == "corp" { // which redirects to itself once, by an address that works once
+				first = c.Load(first.Location().String())
+			}
 			expectApp(finish(c, first), "/first")
 			expectApp(finish(c, second), "/second")
 			expectApp(finish(c, first), "/first")
