@@ -605,6 +605,7 @@ components:
         skip_consent: {type: boolean}
         pkce_optional: {type: boolean}
         allow: {type: object, description: 'Lists named roles, groups, users, emails, domains and orgs', additionalProperties: {type: array, items: {type: string}}}
+        deny: {type: object, description: 'The same lists. A match refuses, whatever allow says', additionalProperties: {type: array, items: {type: string}}}
         access_token_seconds: {type: integer, minimum: 0, description: 0 means the default}
     NewClient:
       allOf:

@@ -51,6 +51,8 @@ func TestBadInputReachesNoServer(t *testing.T) {
 		{[]string{"user", "token", "a", "--origins", ""}, "--origins is empty"},
 		{[]string{"user", "token", "a", "--expires", "soon"}, "not a duration"},
 		{[]string{"client", "set", "a", "--allow", ""}, "--allow"},
+		{[]string{"client", "set", "a", "--deny", ""}, "--deny"},
+		{[]string{"client", "set", "a", "--deny", "everyone"}, "--deny"},
 		{[]string{"client", "rotate", "a", "--overlap", "-1s"}, "not a duration"},
 		{[]string{"client", "rotate", "a", "--overlap", "30000d"}, "not a duration"},
 		{[]string{"solve", "add", "a", "seven"}, "is an integer"},

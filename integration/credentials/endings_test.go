@@ -111,6 +111,9 @@ var events = []event{
 	{name: "the clients' allow is narrowed", ends: slices.Concat(ofApp, ofExternal), happen: func(s *site, _ map[string]string) {
 		s.reconfigure("allow group members", "allow group others")
 	}},
+	{name: "the clients gain a deny", ends: slices.Concat(ofApp, ofExternal), happen: func(s *site, _ map[string]string) {
+		s.reconfigure("allow group members", "allow group members\ndeny group Members")
+	}},
 	{name: "a public client takes the id", ends: append([]string{serviceToken}, ofApp...), happen: func(s *site, _ map[string]string) {
 		s.clientSecret = ""
 		s.Config.Gate = strings.ReplaceAll(s.Config.Gate, "allow service app", "")

@@ -42,6 +42,8 @@ type fixture struct {
 	TOTPSecret, RecoveryCode                 string
 	Passkey                                  passkey
 	Webhook                                  string
+	// GroupsRead says that identities record whether their groups were read.
+	GroupsRead bool
 	// Replies are those of the admin API, by path.
 	Replies map[string]json.RawMessage
 }
@@ -66,7 +68,7 @@ func siteConfig(store, more string) h.Config {
 	const lifetimes = "lifetimes {\naccess_token 36500d\nrefresh_token 36500d\nsession 36500d\nsession_max 36500d\naudit 36500d\n}\n"
 	return h.Config{
 		Store:   cmp.Or(store, "store file %DIR%/store") + "\nsecret the-secret-of-every-saved-site-in-testdata",
-		Postern: lifetimes + more, Gate: "clients web",
+		Postern: lifetimes + more, Gate: "clients web\ndeny group github:banned",
 	}
 }
 
@@ -203,6 +205,11 @@ func (f *fixture) checkCredentials(t *testing.T, s *h.Server) string {
 		passed.Expect(http.StatusOK, `"Remote-User":["ada"]`, `"Remote-Roles":["editor,postern:admin"]`)
 	}
 	s.CallApp(f.BannedToken).Expect(http.StatusUnauthorized)
+	if linked := s.CallApp(s.PersonalToken("linked")); f.GroupsRead {
+		linked.Expect(http.StatusOK)
+	} else {
+		linked.Expect(http.StatusForbidden, "groups could not be read")
+	}
 	refreshed := h.TokensOf(s.Refresh("web", f.Tokens.RefreshToken, "client_secret", f.ClientSecret))
 	c.SetCookie(s.Auth("/"), refreshCookie, f.RefreshCookie)
 	h.Equal(t, "the error, were the consent forgotten", c.Load(s.AuthorizeURL("web", "prompt", "none")).RedirectQuery().Get("error"), "")

@@ -25,12 +25,15 @@ func writeFixture(t *testing.T, dir string) {
 	h.Must(t, os.Mkdir(dir, 0o700))
 	github := h.StartGitHub(t, h.GitHubUser{ID: 7, Login: "linked", Emails: []string{"linked@example.test"}, Orgs: []string{"acme"}})
 	s := h.Start(t, siteConfig("", "allow_private_webhooks"+github.Provider("signup github_org acme")))
-	f := fixture{Issuer: s.Auth(""), Gate: s.Gated(""), Replies: map[string]json.RawMessage{}}
+	f := fixture{Issuer: s.Auth(""), Gate: s.Gated(""), GroupsRead: true, Replies: map[string]json.RawMessage{}}
 	fillDirectory(s)
 	f.addCredentials(s)
 	f.addFactors(s)
 	c := h.NewClient(t)
 	github.SignIn(c, c.Open(s.Auth("/login")), "linked")
+	// A second sign-in leaves a former email.
+	github.Put(h.GitHubUser{ID: 7, Login: "linked", Emails: []string{"moved@example.test"}, Orgs: []string{"acme"}})
+	github.SignIn(c, c.Open(s.Auth("/login?prompt=login")), "linked")
 	for _, path := range []string{
 		"/users", "/users/ada/sessions", "/users/ada/tokens", "/users/guarded/factors", "/users/keyed/factors",
 		"/groups", "/groups/editors/members", "/organizations", "/teams", "/solves", "/clients", "/audit",
@@ -62,6 +65,7 @@ func fillDirectory(s *h.Server) {
 		{"/users", `{"username":"ada","email":"ada@example.test","name":"Tëst 测试","roles":["postern:admin"],"groups":["editors"],"organization":"acme"}`},
 		{"/users", `{"username":"guarded"}`}, {"/users", `{"username":"keyed"}`},
 		{"/users", `{"username":"banned"}`}, {"/users", `{"username":"retired"}`},
+		{"/clients", `{"id":"guarded","profile":"native","deny":{"groups":["github:banned"],"users":["banned"]}}`},
 		{"/teams", `{"name":"Red","members":["ada"]}`},
 		{"/solves", `{"username":"ada","challenge_id":7}`},
 	} {

@@ -71,9 +71,8 @@ func (c *Core) checkUnlinkLiftsNoDeny(ctx context.Context, person *directory.Per
 	if err != nil {
 		return err
 	}
-	before := allow.SubjectOf(person)
-	after := allow.SubjectOf(unlinked)
-	if slices.ContainsFunc(denies, func(d *allow.Deny) bool { return d.Refuses(&before) && !d.Refuses(&after) }) {
+	shed := allow.Shed(person, unlinked)
+	if slices.ContainsFunc(denies, func(d *allow.Deny) bool { return d.Refuses(&shed) }) {
 		return errUnlinkLiftsDeny
 	}
 	return nil

@@ -83,6 +83,8 @@ type Identity struct {
 	Issuer   string `json:"issuer"`
 	Subject  string `json:"subject"`
 	Provider string `json:"provider"`
+	// FormerProviders are the other labels under which it has signed in.
+	FormerProviders []string `json:"former_providers,omitempty"`
 	// Type is the provider's type, such as "github".
 	Type  string `json:"type"`
 	Login string `json:"login,omitempty"`

@@ -43,12 +43,23 @@ func Link(tx *store.Tx, account *Account, p Policy, a Assertion) error {
 	case account.Identities[i].Subject != a.Subject:
 		return ErrAlreadyLinked
 	default:
-		account.Identities[i] = p.identity(a, account.Identities[i].LinkedAt)
+		account.Identities[i] = account.Identities[i].refreshed(p, a)
 	}
 	if err := adoptProfile(tx, account, a); err != nil {
 		return err
 	}
 	return Save(tx, account)
+}
+
+// refreshed returns the identity as a later sign-in tells it.
+func (i Identity) refreshed(p Policy, a Assertion) Identity {
+	now := p.identity(a, i.LinkedAt)
+	for _, provider := range append(slices.Clip(i.FormerProviders), i.Provider) {
+		if provider != p.Provider {
+			now.FormerProviders = append(now.FormerProviders, provider)
+		}
+	}
+	return now
 }
 
 // WithIdentity returns a copy of the account as it would be with one more identity.

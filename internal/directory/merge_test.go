@@ -37,6 +37,7 @@ func TestMergeLosesNothing(t *testing.T) {
 		s.equal(field.Name+" is empty", value.IsZero(), unset[field.Name])
 	}
 	s.equal("id and email", []string{merged.ID, merged.Email, merged.Organization}, []string{old.ID, "live@example.test", "acme"})
+	s.equal("former names", [][]string{merged.FormerUsernames, merged.FormerEmails}, [][]string{{"live"}, {"old@example.test"}})
 	s.equal("roles and groups", [][]string{merged.Roles, merged.AllGroups()}, [][]string{{"a", "b"}, {"corp:eng", "g", "h"}})
 	successor, err := Successor(tx, live.ID)
 	s.is("the successor", err, nil)

@@ -31,9 +31,11 @@ func (d *Directory) groupsUnread(account *Account, p Policy) bool {
 	if slices.ContainsFunc(account.Identities, isThere) {
 		return slices.ContainsFunc(account.Identities, func(identity Identity) bool { return isThere(identity) && !identity.GroupsRead })
 	}
-	// After a provider is renamed, an identity has the old name until its next sign-in.
 	return slices.ContainsFunc(account.Identities, func(identity Identity) bool {
+		// After a provider is renamed, an identity has the old name until its next sign-in.
 		_, configured := d.Policy(identity.Provider)
-		return !configured && identity.Type == p.Type
+		mayBeRenamed := !configured && identity.Type == p.Type
+		// Where two providers share an issuer, a sign-in at one replaces the groups of the other.
+		return mayBeRenamed || slices.Contains(identity.FormerProviders, p.Provider)
 	})
 }

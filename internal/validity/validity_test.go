@@ -2,6 +2,7 @@ package validity
 
 import (
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -111,7 +112,11 @@ func TestCheck(t *testing.T) {
 		{"a client that became public", func(in *input) { in.client.Type = PublicClient }, errOtherClient},
 		{"a client that became confidential", func(in *input) { in.Recipient.Type = PublicClient }, nil},
 		{"a client that stayed public", func(in *input) { in.Recipient.Type = PublicClient; in.client.Type = PublicClient }, nil},
-		{"no longer allowed", func(in *input) { in.client.CheckPerson = func(*directory.Person) error { return allow.ErrNotAllowed } }, errNotAllowed},
+		{
+			"no longer allowed",
+			func(in *input) { in.client.CheckPerson = func(*directory.Person) error { return allow.ErrNotAllowed } },
+			fmt.Errorf("%w: %w", errNotAllowed, allow.ErrNotAllowed),
+		},
 
 		{"the organization demands a second factor", func(in *input) { in.account.Organization = "strict" }, errSecondFactor},
 		{"the sign-in had the second factor", func(in *input) { in.account.Organization = "strict"; in.SignIn.MFA = true }, nil},
@@ -126,7 +131,7 @@ func TestCheck(t *testing.T) {
 		in := goodGrant()
 		c.change(in)
 		_, err := rules.Check(t.Context(), in.Credential, in.account, in.client)
-		if err != c.want { //nolint:errorlint // the reasons wrap each other, and the exact reason is wanted
+		if fmt.Sprint(err) != fmt.Sprint(c.want) { // the reasons wrap each other, and the exact reason is wanted
 			t.Errorf("%s: got %v, want %v", c.name, err, c.want)
 		}
 		if good, failure := Good(err); good != (c.want == nil) || failure != nil {

@@ -204,9 +204,13 @@ func TestSavingAListKeepsWhatChangedMeanwhile(t *testing.T) {
 }
 
 func TestSavingAClientKeepsTheRulesThatTheFormLacks(t *testing.T) {
-	current := admin.Client{Allow: allow.Rules{Users: []string{"ada"}}}
-	if patch := clientPatch(diffOf(nil, nil), current); patch.Allow != nil {
-		t.Errorf("an untouched form sets %+v", patch.Allow)
+	current := admin.Client{Allow: allow.Rules{Users: []string{"ada"}}, Deny: allow.Deny{Users: []string{"bo"}}}
+	if patch := clientPatch(diffOf(nil, nil), current); patch.Allow != nil || patch.Deny != nil {
+		t.Errorf("an untouched form sets %+v and %+v", patch.Allow, patch.Deny)
+	}
+	denied := clientPatch(diffOf(nil, url.Values{"deny_roles": {"r"}, "deny_groups": {"g"}}), current).Deny
+	if all := slices.Concat(denied.Users, denied.Roles, denied.Groups); !slices.Equal(all, []string{"bo", "r", "g"}) {
+		t.Errorf("got %+v", denied)
 	}
 	got := clientPatch(diffOf(nil, url.Values{"allow_roles": {"r"}, "allow_groups": {"g"}}), current).Allow
 	if all := slices.Concat(got.Users, got.Roles, got.Groups); !slices.Equal(all, []string{"ada", "r", "g"}) {

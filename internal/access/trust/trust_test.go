@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/postern-auth/postern/internal/access"
+	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/store/storetest"
 	"github.com/postern-auth/postern/internal/token"
 )
@@ -181,8 +183,37 @@ func TestPrincipal(t *testing.T) {
 		if len(got.Scopes) == 0 {
 			got.Scopes = nil
 		}
+		got.DenyOnly = nil
 		if !reflect.DeepEqual(*got, c.want) {
 			t.Errorf("%s: got %+v", c.name, *got)
+		}
+	}
+}
+
+func TestWhatOnlyDenySees(t *testing.T) {
+	r := newRemote(t)
+	const email = "ada@example.com"
+	unreadGroups := []allow.Trait{{Field: allow.FieldGroup, Unread: "corp"}}
+	for _, c := range []struct {
+		name    string
+		mapping Mapping
+		changes object
+		want    []allow.Trait
+	}{
+		{"whole lists", Mapping{}, object{"groups": []string{"a"}, "roles": nil}, nil},
+		{"an unverified email", Mapping{Email: "mail"}, object{"mail": email, "email_verified": false}, allow.TraitsOf(allow.FieldEmail, email)},
+		{"an email that is not mapped", Mapping{}, object{"email": email}, allow.TraitsOf(allow.FieldEmail, email)},
+		{"a mapped username", Mapping{Username: "login"}, object{"login": "ada"}, allow.TraitsOf(allow.FieldUser, "ada")},
+		{"a distributed claim", Mapping{}, object{"_claim_names": object{"groups": "src1"}}, unreadGroups},
+		{"too many groups", Mapping{}, object{"hasgroups": true}, unreadGroups},
+		{"too many groups, beside the mapped claim", Mapping{Groups: "teams"}, object{"hasgroups": true}, nil},
+		{"a mixed list", Mapping{}, object{"groups": []any{"a", 1}}, unreadGroups},
+		{"roles as an object", Mapping{}, object{"roles": object{"a": true}}, []allow.Trait{{Field: allow.FieldRole, Unread: "corp"}}},
+	} {
+		got, err := r.trusted(c.mapping).Check(t.Context(), r.sign(c.changes), now)
+		storetest.Must(t, err)
+		if !slices.Equal(got.DenyOnly, c.want) {
+			t.Errorf("%s: got %+v", c.name, got.DenyOnly)
 		}
 	}
 }

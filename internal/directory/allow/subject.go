@@ -1,6 +1,10 @@
 package allow
 
-import "github.com/postern-auth/postern/internal/directory"
+import (
+	"slices"
+
+	"github.com/postern-auth/postern/internal/directory"
+)
 
 // Kind says what sort of caller a [Subject] is.
 type Kind string
@@ -81,6 +85,23 @@ func SubjectOf(p *directory.Person) Subject {
 		s.DenyOnly = append(s.DenyOnly, unreadTraits(groups)...)
 	}
 	return s
+}
+
+// Shed returns a subject with nothing but the groups and roles that a person has,
+// or may have, before a change and not after it.
+func Shed(before, after *directory.Person) Subject {
+	was := SubjectOf(before)
+	is := SubjectOf(after)
+	return Subject{
+		Kind:     User,
+		Roles:    without(was.Roles, is.Roles),
+		Groups:   without(was.Groups, is.Groups),
+		DenyOnly: without(was.DenyOnly, is.DenyOnly),
+	}
+}
+
+func without[T comparable](all, kept []T) []T {
+	return slices.DeleteFunc(slices.Clone(all), func(item T) bool { return slices.Contains(kept, item) })
 }
 
 // unreadTraits is what someone may have whose groups at a provider are not known.

@@ -2,9 +2,12 @@ package microsoft
 
 import (
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
+	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/signin/provider/oidc"
 	"github.com/postern-auth/postern/internal/store/storetest"
@@ -48,6 +51,30 @@ func TestNewRefusesABadConfig(t *testing.T) {
 	} {
 		if _, err := New(config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
+		}
+	}
+}
+
+func TestWhetherGroupsWereRead(t *testing.T) {
+	graph := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprint(w, `{"value":["a"]}`) }))
+	defer graph.Close()
+	overage := oidc.Claims{"_claim_names": []byte(`{"groups":"src1"}`)}
+	for name, c := range map[string]struct {
+		config Config
+		claims oidc.Claims
+		want   bool
+	}{
+		"they fit in the token": {Config{Tenants: []string{acme}}, nil, true},
+		"any tenant":            {Config{}, nil, false},
+		"overage":               {Config{Tenants: []string{acme}}, overage, false},
+		"overage, with Graph":   {Config{Tenants: []string{acme}, ReadAllGroups: true, GraphURL: graph.URL}, overage, true},
+	} {
+		m := &microsoft{Config: c.config}
+		storetest.Must(t, m.chooseTenants())
+		a := directory.Assertion{GroupsRead: c.claims == nil}
+		storetest.Must(t, m.adjustAssertion(t.Context(), oidc.Result{Claims: c.claims}, &a))
+		if a.GroupsRead != c.want {
+			t.Errorf("%s: got %t", name, a.GroupsRead)
 		}
 	}
 }

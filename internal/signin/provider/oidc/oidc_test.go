@@ -29,6 +29,8 @@ type answers struct {
 	// userinfo fails if it is nil.
 	userinfo     object
 	signUserinfo bool
+	// grantedScope is what the token response says, if anything.
+	grantedScope string
 }
 
 // fakeProvider serves an OpenID provider on loopback, and returns its issuer.
@@ -62,7 +64,7 @@ func fakeProvider(t *testing.T, a answers) string {
 	maps.Copy(idToken, a.idToken)
 	serve("/.well-known/openid-configuration", discovery)
 	serve("/keys", object{"keys": []object{{"kty": "OKP", "crv": "Ed25519", "x": base64.RawURLEncoding.EncodeToString(public)}}})
-	serve("/token", object{"access_token": "access", "id_token": sign(idToken)})
+	serve("/token", object{"access_token": "access", "id_token": sign(idToken), "scope": a.grantedScope})
 	if a.signUserinfo {
 		signed := sign(a.userinfo)
 		mux.HandleFunc("/userinfo", func(w http.ResponseWriter, _ *http.Request) {

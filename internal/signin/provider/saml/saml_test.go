@@ -58,7 +58,7 @@ func TestToAssertion(t *testing.T) {
 		nameID     string
 		attributes []saml.Attribute
 		mapping    provider.Mapping
-		// want is part of the error, or of "subject|login|emails|warning".
+		// want is part of the error, or of "subject|login|emails|warning|groups read".
 		want string
 	}{
 		"an address":          {nameID: "Ada@Example.test", want: "ada@example.test||[ada@example.test]|"},
@@ -68,6 +68,8 @@ func TestToAssertion(t *testing.T) {
 		"a transient id":      {format: saml.TransientNameIDFormat, nameID: "x", want: "no lasting subject"},
 		"a targeted id":       {format: saml.TransientNameIDFormat, nameID: "x", attributes: targetedID, want: "t1||[]|"},
 		"too many groups":     {nameID: "ada", attributes: text(groupsOverage, "link"), want: "too many groups"},
+		"so they are unread":  {nameID: "ada", attributes: text(groupsOverage, "link"), want: "|false"},
+		"no groups":           {nameID: "ada", want: "|true"},
 		"a mapped email":      {nameID: "a@a.test", mapping: provider.Mapping{provider.FieldEmail: "absent"}, want: "a@a.test||[]|"},
 		"a mapped subject":    {nameID: "ada", attributes: text("n", "7"), mapping: provider.Mapping{provider.FieldSubject: "n"}, want: "7|"},
 		"that subject absent": {nameID: "ada", mapping: provider.Mapping{provider.FieldSubject: "n"}, want: "no lasting subject"},
@@ -76,7 +78,7 @@ func TestToAssertion(t *testing.T) {
 			Subject:             &saml.Subject{NameID: &saml.NameID{Format: string(c.format), Value: c.nameID}},
 			AttributeStatements: []saml.AttributeStatement{{Attributes: c.attributes}},
 		}, c.mapping)
-		got := fmt.Sprintf("%s|%s|%v|%s", a.Subject, a.Login, a.Emails, a.Warning)
+		got := fmt.Sprintf("%s|%s|%v|%s|%t", a.Subject, a.Login, a.Emails, a.Warning, a.GroupsRead)
 		if err != nil {
 			got = err.Error()
 		}
