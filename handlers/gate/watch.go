@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -99,7 +100,8 @@ func (w *watch) recheck() error {
 	if w.caller.owesSecondFactor {
 		return errOwesSecondFactor
 	}
-	return w.admission.gate.authorize(w.caller)
+	refusal := w.admission.gate.authorize(w.caller)
+	return cmp.Or(errors.Unwrap(refusal), refusal) // the cause names the rule
 }
 
 // refreshCaller brings w.caller up to date. Postern's own credentials are
