@@ -99,7 +99,7 @@ func (e Enrolment) AddTOTP(w http.ResponseWriter, r *http.Request) (factor.Added
 	if err != nil {
 		return factor.Added{}, err
 	}
-	var refusal error = errNoCeremony
+	refusal := errNoCeremony
 	for _, offer := range c.Offers {
 		if offer.AccountID != e.Person.ID {
 			continue

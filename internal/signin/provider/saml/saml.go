@@ -151,7 +151,8 @@ func isTooOld(document []byte) bool {
 	var response struct {
 		IssueInstant time.Time `xml:",attr"`
 	}
-	if err := xml.Unmarshal(document, &response); err != nil || response.IssueInstant.IsZero() {
+	err := xml.Unmarshal(document, &response) //nolint:gosec // reads one time, which can only start a new sign-in
+	if err != nil || response.IssueInstant.IsZero() {
 		return false
 	}
 	return time.Since(response.IssueInstant) > saml.MaxIssueDelay
