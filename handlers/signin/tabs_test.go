@@ -87,7 +87,9 @@ func TestTabsThatFinishTogetherShareASession(t *testing.T) {
 	for _, tab := range b.Together("/oauth/social/open", "/oauth/social/open", "/oauth/social/open") {
 		callbacks = append(callbacks, "/oauth/social/open/callback?code=u1&state="+stateOf(tab))
 	}
-	b.Together(callbacks...)
+	for _, reply := range b.Together(callbacks...) {
+		b.expectAt(reply, "/")
+	}
 	b.expectSignedInAs("u1")
 	b.Post("/logout", nil)
 	p.expectSessionsOf("u1", 0)
