@@ -152,7 +152,7 @@ func (g *Gate) serveOwnParams(w http.ResponseWriter, req *request, params url.Va
 	case params.Has(retryParam):
 		return g.startOver(w, req, parseLoopCounter(params.Get(retryParam), req.now))
 	case params.Has(signOutParam):
-		return web.Redirect(w, req.Request, g.site.URL("/logout?return="+url.QueryEscape(req.origin.url+req.uri)))
+		return g.signOut(w, req, caller)
 	}
 	return g.signIn(w, req, caller, params.Get(signInParam) == signInWithSecondFactor)
 }
@@ -176,4 +176,18 @@ func (g *Gate) signIn(w http.ResponseWriter, req *request, caller *cachedCaller,
 		return g.startHandoff(w, *req, secondFactor)
 	}
 	return req.redirectToURI(w)
+}
+
+// signOut leads to the issuer's page, which asks first. caller may be nil.
+func (g *Gate) signOut(w http.ResponseWriter, req *request, caller *cachedCaller) error {
+	var current *web.GateSession
+	if caller != nil {
+		g.site.Host.KeepOutOfLog(req.Request) // which would have the redirect's address
+		current = &web.GateSession{AccountID: caller.get(fieldID), SessionID: caller.get(fieldUseID), Username: caller.get(fieldUsername)}
+	}
+	target, err := g.site.SignOutURL(req.Request, req.origin.url+req.uri, current)
+	if err != nil {
+		return err
+	}
+	return web.Redirect(w, req.Request, target)
 }

@@ -63,7 +63,7 @@ func TestSignOutParameter(t *testing.T) {
 	s := newGatedSites(t, map[string]Options{appOrigin: {}})
 	b := s.signedIn()
 	b.open(page)
-	if next := b.step(page + "&postern_sign_out&postern_sign_in"); next != s.site.URL("/logout?return="+url.QueryEscape(page)) {
+	if next := b.step(page + "&postern_sign_out&postern_sign_in"); !strings.HasPrefix(next, s.site.URL("/logout?return="+url.QueryEscape(page)+"&")) {
 		t.Errorf("went to %s", next)
 	}
 	if b.fetch(page) != http.StatusOK {

@@ -7,28 +7,41 @@ import (
 	"github.com/postern-auth/postern/handlers/web"
 )
 
-type logoutPage struct{ Username, Return string }
+type logoutPage struct{ Username, Return, GateSession string }
 
 // showLogout asks first, so that a link on another site cannot sign anyone out.
 func (h handler) showLogout(w http.ResponseWriter, r *http.Request) error {
-	target := h.afterLogout(r.URL.Query())
+	query := r.URL.Query()
+	page := logoutPage{Return: h.afterLogout(query)}
+	if atGate := h.ReadGateSession(r, query.Get(web.GateSessionParam)); atGate != nil {
+		page.Username = atGate.Username
+		page.GateSession = query.Get(web.GateSessionParam)
+	}
 	signedIn, err := h.BrowserAccounts(r)
 	if err != nil {
 		return err
 	}
 	if len(signedIn) > 0 {
-		return h.Pages.Render(w, r, http.StatusOK, "logout", logoutPage{Username: signedIn[0].Person.Username, Return: target})
+		page.Username = signedIn[0].Person.Username
+	}
+	if page.Username != "" {
+		return h.Pages.Render(w, r, http.StatusOK, "logout", page)
 	}
 	// Nobody is signed in, but a sign-in may be half done or its cookies outdated.
 	if len(r.Cookies()) > 0 {
 		return h.serveLogout(w, r)
 	}
-	return web.Redirect(w, r, target)
+	return web.Redirect(w, r, page.Return)
 }
 
 func (h handler) serveLogout(w http.ResponseWriter, r *http.Request) error {
 	if _, err := web.ReadForm(r); err != nil {
 		return err
+	}
+	if atGate := h.ReadGateSession(r, r.PostForm.Get(web.GateSessionParam)); atGate != nil {
+		if err := h.EndSession(r, atGate.AccountID, atGate.SessionID, ""); err != nil {
+			return err
+		}
 	}
 	if err := h.SignOut(w, r); err != nil {
 		return err

@@ -1,6 +1,8 @@
 package signin
 
 import (
+	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"strings"
 	"testing"
@@ -9,6 +11,9 @@ import (
 	"github.com/postern-auth/postern/handlers/web/webtest"
 	"github.com/postern-auth/postern/internal/core"
 	"github.com/postern-auth/postern/internal/core/coretest"
+	"github.com/postern-auth/postern/internal/directory"
+	"github.com/postern-auth/postern/internal/signin/session"
+	"github.com/postern-auth/postern/internal/store/storetest"
 )
 
 func TestSignOutReturnsOnlyToAGatedOrigin(t *testing.T) {
@@ -45,4 +50,28 @@ func TestSignOutReturnsOnlyToAGatedOrigin(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestSignOutEndsTheSessionThatAGateNames(t *testing.T) {
+	model := coretest.New(t, core.Settings{})
+	site := webtest.NewSite(t, model.Core)
+	account := model.AddAccount(directory.Account{Username: "u1"})
+	named := &web.GateSession{AccountID: account.ID, SessionID: model.AddSession(account, session.Authentication{}).ID, Username: "u1"}
+	address, err := site.SignOutURL(httptest.NewRequest(http.MethodGet, "/", nil), "/", named)
+	storetest.Must(t, err)
+	_, signed, _ := strings.Cut(address, web.GateSessionParam+"=")
+	expectSessions := func(after string, want int) {
+		t.Helper()
+		if live, err := site.Sessions.List(site.Store.View(t.Context()), account); err != nil || len(live) != want {
+			t.Fatalf("after %s: got %d sessions and %v", after, len(live), err)
+		}
+	}
+
+	b := webtest.NewBrowser(t, site, Routes(site))
+	b.Get(address).Expect(http.StatusOK)
+	expectSessions("the link alone", 1)
+	b.Post("/logout", url.Values{web.GateSessionParam: {signed + "x"}})
+	expectSessions("an altered token", 1)
+	b.Post("/logout", url.Values{web.GateSessionParam: {signed}})
+	expectSessions("the button", 0)
 }

@@ -41,11 +41,12 @@ func TestBrowsers(t *testing.T) {
 	t.Run("the fragment survives every step", w.testFragment)
 	t.Run("without scripts", w.testWithoutScripts)
 	t.Run("many used apps", w.testManyApps)
+	t.Run("reloads are no loop", w.testReloads)
 	t.Run("any matcher", w.testMatchers)
 
 	nginxLog, err := os.ReadFile(w.nginxLog)
 	h.Must(t, err)
-	for _, secret := range []string{"secret-of-the-tab", "postern_code="} {
+	for _, secret := range []string{"secret-of-the-tab", "postern_code=", "gate_token="} {
 		h.Equal(t, "the logs hold "+secret, strings.Contains(w.Output()+string(nginxLog), secret), false)
 	}
 }
@@ -123,8 +124,7 @@ func (w *world) testSiblingHosts(t *testing.T, f front) {
 
 	apiURL, err := url.Parse(f.api)
 	h.Must(t, err)
-	_, err = chromedp.Call(b.Ctx, network.DeleteCookies, network.DeleteCookiesParams{Name: "postern_gate_" + apiURL.Port(), URL: f.api})
-	h.Must(t, err)
+	b.deleteCookies(f.api, "postern_gate_"+apiURL.Port())
 	h.Equal(t, "the status without the cookie", b.run(api+`document.body.innerText = ""; return (await api("/v1/notes")).status`), "401")
 	b.expectApp("member", f.app+"/page"+fragment)
 	h.Equal(t, "fetch, after the page has recovered", b.run(put), "PUT /v1/notes as (member)")
@@ -189,14 +189,35 @@ func (w *world) testManyApps(t *testing.T) {
 	b.expectApp("member", w.URL("many", "/page"+fragment))
 
 	// Signed out at the issuer, only an app's own cookie can let the browser in.
-	_, err := chromedp.Call(b.Ctx, network.DeleteCookies, network.DeleteCookiesParams{Name: "postern_session", URL: w.Auth("/")})
-	h.Must(t, err)
-	_, err = chromedp.Call(b.Ctx, network.DeleteCookies, network.DeleteCookiesParams{Name: "postern_refresh", URL: w.Auth("/")})
-	h.Must(t, err)
+	b.deleteCookies(w.Auth("/"), "postern_session", "postern_refresh")
 	for _, i := range []int{0, manyApps - 1} {
 		b.Open(w.URL(fmt.Sprint("api", i), "/v1/"))
 		b.WaitFor("as (member)")
 	}
+
+	b.Open(w.URL("many", "/?postern_sign_out"))
+	b.WaitFor("signed in as member")
+	b.Press("Sign out")
+	b.WaitFor(signInPage)
+}
+
+func (w *world) testReloads(t *testing.T) {
+	b := w.newBrowser(t)
+	reloaded := w.URL("reloaded", "/page")
+	_, err := chromedp.Call(b.Ctx, network.SetCookie, network.SetCookieParams{Name: "cut", Value: "1", URL: reloaded})
+	h.Must(t, err)
+	b.Open(reloaded)
+	b.signIn("member")
+	b.WaitFor("as ()")
+	for range 4 { // each is cut short between the issuer and the gate, as by the next reload
+		b.Open(reloaded)
+	}
+	b.deleteCookies(reloaded, "cut")
+	b.run(fmt.Sprintf(`setTimeout(() => location.assign(%q))`, reloaded))
+	b.expectApp("member", reloaded)
+
+	b.Open(w.URL("looping", "/"))
+	b.WaitFor("going in circles")
 }
 
 func (w *world) testMatchers(t *testing.T) {

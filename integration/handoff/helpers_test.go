@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/coder/websocket"
 
@@ -64,6 +65,8 @@ func startWorld(t *testing.T) *world {
 	site(s.URL("vault", ""), "postern_gate {\nrequire mfa\n}")
 	site(s.URL("members", ""), "postern_gate {\nallow email member@example.test\n}")
 	site(s.URL("many", ""), "postern_gate")
+	site(s.URL("looping", ""), "@coded query postern_code=*\nredir @coded {path}\npostern_gate")
+	site(s.URL("reloaded", ""), "@cut {\nquery postern_code=*\nheader Cookie *cut=1*\n}\nredir @cut "+w.caddy.forms+"\npostern_gate")
 	for i := range manyApps {
 		site(s.URL(fmt.Sprint("api", i), ""), "redir / /ui/\npostern_gate /v1/* {\nused_by "+s.URL("many", "")+"\n}")
 	}
@@ -167,6 +170,14 @@ func (b browser) expectApp(user, address string) {
 	b.T.Helper()
 	b.WaitFor("as (" + user + ")")
 	h.Equal(b.T, "address", b.URL(), address)
+}
+
+func (b browser) deleteCookies(address string, names ...string) {
+	b.T.Helper()
+	for _, name := range names {
+		_, err := chromedp.Call(b.Ctx, network.DeleteCookies, network.DeleteCookiesParams{Name: name, URL: address})
+		h.Must(b.T, err)
+	}
 }
 
 // run returns the text that the body of an async function returns.
