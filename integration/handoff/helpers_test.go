@@ -65,8 +65,9 @@ func startWorld(t *testing.T) *world {
 	site(s.URL("vault", ""), "postern_gate {\nrequire mfa\n}")
 	site(s.URL("members", ""), "postern_gate {\nallow email member@example.test\n}")
 	site(s.URL("many", ""), "postern_gate")
-	site(s.URL("looping", ""), "@coded query postern_code=*\nredir @coded {path}\npostern_gate")
-	site(s.URL("reloaded", ""), "@cut {\nquery postern_code=*\nheader Cookie *cut=1*\n}\nredir @cut "+w.caddy.forms+"\npostern_gate")
+	// Where a redirect takes the code, no gate can keep it out of the log.
+	site(s.URL("looping", ""), "log_skip\n@coded query postern_code=*\nredir @coded {path}\npostern_gate")
+	site(s.URL("reloaded", ""), "log_skip\n@cut {\nquery postern_code=*\nheader Cookie *cut=1*\n}\nredir @cut "+w.caddy.forms+"\npostern_gate")
 	for i := range manyApps {
 		site(s.URL(fmt.Sprint("api", i), ""), "redir / /ui/\npostern_gate /v1/* {\nused_by "+s.URL("many", "")+"\n}")
 	}
