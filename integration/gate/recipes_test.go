@@ -69,6 +69,7 @@ func TestRecipeForTheLAN(t *testing.T) {
 	atHome.Load(router).Expect(http.StatusFound)
 	member := from("127.0.1.20", s.SignIn("u1"))
 	expectHeaders(t, member.Open(router).Echo().Header, "Remote-User", "u1")
+	expectHeaders(t, from("127.0.1.20", s.SignIn("u1")).Open(wiki+"?postern_sign_in").Echo().Header, "Remote-User", "u1")
 
 	// The same browser leaves home. No header says otherwise, since no proxy is trusted.
 	away := from("127.0.2.20", member)
