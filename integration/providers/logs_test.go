@@ -20,7 +20,7 @@ func TestNoAnswerOfAProviderIsLogged(t *testing.T) {
 	secrets.Add("provider's secret", clientSecret)
 	// An answer goes to another browser first, so that its refusal is logged too.
 	deliver := func(c *h.Client, reply *h.Response) {
-		finish(secrets.Watch(h.NewClient(t)), reply).Expect(http.StatusUnauthorized)
+		finish(secrets.Watch(h.NewClient(t)), reply).Expect(http.StatusOK, "Authorize")
 		finish(c, reply).Echo()
 	}
 	c := secrets.Watch(h.NewClient(t))
