@@ -29,11 +29,13 @@ const (
 	// sourceShare is how much of a full bucket one client address may hold, so
 	// that it cannot push out everyone else's flows.
 	sourceShare = bucketSize / 2
+	// maxFlowSize fits the longest address to return to, and is within sourceShare.
+	maxFlowSize = 14 << 10
 )
 
 const sealPurpose = "sign-in flow"
 
-// ErrTooLarge means that a flow is larger than one address's share of a bucket.
+// ErrTooLarge means that a flow is larger than 14 KiB.
 var ErrTooLarge = errors.New("the flow is too large to store")
 
 var buckets = store.Table[bucket]{Name: "sign-in-flows", Version: 1}
@@ -64,7 +66,7 @@ func Save[T any](ctx context.Context, s *store.Store, state, source string, flow
 		return err
 	}
 	added := entry{StateHash: secret.Hash(state), Source: source, Expires: s.Now().Add(Retention), Sealed: sealer.Seal(sealPurpose, plain)}
-	if added.size() > sourceShare {
+	if added.size() > maxFlowSize {
 		return ErrTooLarge
 	}
 	ref := bucketOf(state)

@@ -41,7 +41,7 @@ func TestAFlowIsUsedOnceAndThenForgotten(t *testing.T) {
 		}
 	}
 
-	huge := strings.Repeat("x", sourceShare)
+	huge := strings.Repeat("x", maxFlowSize)
 	if err := Save(t.Context(), s, secret.New(), "192.0.2.1", &huge); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("a huge flow: %v", err)
 	}
