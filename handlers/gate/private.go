@@ -39,8 +39,8 @@ func (w *PrivateWriter) Mark() {
 	}
 	w.Due = false
 	header := w.Header()
-	for _, name := range proxyCacheHeaders {
-		if _, set := header[name]; set { // a look-up costs less than a delete
+	for name := range header { // there are few, and none of these as a rule
+		if slices.Contains(proxyCacheHeaders, name) {
 			delete(header, name)
 		}
 	}
