@@ -33,9 +33,11 @@
 //	  │    route_shadowed.go   a rewrite hides a public path or the portal         (by dry runs)
 //	  │    route_logs.go       a log shows credentials
 //	  │
+//	  ├─ at first use: route_entrance.go finds the address of each gate's tile   (by dry runs)
+//	  │
 //	  └─ for requests: route_instrument.go copies the routes, and adds the handlers in brackets
 //
-//	       [siteEntry]        removes forged headers, and starts a trace (route_trace.go)
+//	       [siteEntry]        removes forged headers, answers a sign-in's steps, starts a trace (route_trace.go)
 //	       rewrite
 //	       [recordRewrite]    adds the new version of the request to the trace
 //	       [runSkippedGates]  runs the next route's gates if it matched before a rewrite

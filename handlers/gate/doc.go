@@ -5,19 +5,21 @@
 //	Gate.CheckAt (in Caddy) or Gate.Forward (for another proxy)
 //	  │
 //	Gate.decide
-//	  ├ remove forged identity headers                       headers.go
+//	  ├ remove forged identity headers                       scrub.go
 //	  ├ answer the gate's own query parameters               handoff_params.go
+//	  ├ `require network`                                    network.go
+//	  ├ find the token                                       token_find.go
 //	  ├ Gate.checkCredential                                 decision.go
 //	  │   ├ authenticate the token, or else the gate cookie  token.go, cookie.go
 //	  │   │   ├ Cache, or on a miss access.Checker or trust.Issuer
 //	  │   │   └ a token's audience: access.Policy
 //	  │   ├ the same caller as at an outer gate?
-//	  │   ├ `allow`, scopes and second factor: access.Policy
+//	  │   ├ `deny`, `allow`, scopes and second factor        authorize.go
 //	  │   ├ the DPoP proof                                   token.go
 //	  │   └ sign Postern-Assertion                           assertion.go
-//	  ├ refused, and neither public nor a preflight?
+//	  ├ refused, and neither public nor a preflight?         exemption.go
 //	  │   Start a hand-off, or write the error               refusal.go
-//	  └ remove the credentials, set the identity headers     headers.go
+//	  └ remove the credentials, set the identity headers     scrub.go, identity.go
 //	  │
 //	Admission: the request's context from here on            admission.go
 //	  ├ is cancelled when the credential ends                watch.go

@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -106,13 +107,27 @@ func (h handler) readDecision(r *http.Request, kind token.Kind, user *authorize.
 		return "", false, err
 	}
 	var claims consentClaims
-	if err := h.Verify(r, kind, form.Get("csrf_token"), &claims, errConsentExpired); err != nil {
+	err = h.Verify(r, kind, form.Get("csrf_token"), &claims, errConsentExpired)
+	if errors.Is(err, token.ErrExpired) {
+		return "", false, offerNewForm(kind, claims.Request, err)
+	}
+	if err != nil {
 		return "", false, err
 	}
 	if user == nil || user.Session.ID != claims.SessionID {
-		return "", false, errConsentExpired
+		return "", false, offerNewForm(kind, claims.Request, errConsentExpired)
 	}
 	return claims.Request, form.Get("decision") == "approve", nil
+}
+
+// offerNewForm makes the button of an outdated form's error page ask again, so that the client is not lost.
+func offerNewForm(kind token.Kind, request string, refusal error) error {
+	e := web.AsError(refusal)
+	e.Retry = authorizePath + "?" + request
+	if kind != consentJWT {
+		e.Retry = web.AppendQuery(devicePagePath, url.Values{"user_code": {request}})
+	}
+	return e
 }
 
 func (h handler) serveConsent(w http.ResponseWriter, r *http.Request) error {

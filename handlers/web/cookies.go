@@ -127,21 +127,37 @@ func (c Cookies) write(w http.ResponseWriter, name, value string, maxAge int) {
 }
 
 // IsPortalCookie reports whether a name is one of the portal's own.
-func IsPortalCookie(name, prefix string) bool { return isAmong(portalCookies, name, prefix) }
-
-// IsPosternCookie reports whether a name is the portal's or any gate's.
-func IsPosternCookie(name, prefix string) bool {
-	return isAmong(portalCookies, name, prefix) || isAmong(gateCookies, name, prefix)
+func IsPortalCookie(name, prefix string) bool {
+	return slices.Contains(portalCookies, bareName(name, prefix))
 }
 
-// isAmong knows the default prefixes of both schemes, since cookies ignore
-// scheme and port. It leaves alone an app's cookie that only shares the prefix.
-func isAmong(cookies []string, name, prefix string) bool {
-	rest, found := strings.CutPrefix(name, prefix)
-	if prefix == "" {
-		rest, found = strings.CutPrefix(strings.TrimPrefix(name, "__Host-"), plainPrefix)
+// IsPosternCookie reports whether a name is the portal's or any gate's. An app's
+// cookie that only shares the prefix is neither.
+func IsPosternCookie(name, prefix string) bool {
+	bare := bareName(name, prefix)
+	if bare == "" {
+		return false
 	}
-	return found && strings.HasPrefix(rest, "_") && slices.Contains(cookies, strings.TrimRight(rest[1:], "_0123456789"))
+	return slices.Contains(gateCookies, bare) || slices.Contains(portalCookies, bare)
+}
+
+// bareName returns a cookie's name without the prefix, and without a port or a chunk's
+// number, or else nothing. It knows the default prefixes of both schemes, since cookies ignore scheme and port.
+func bareName(name, prefix string) string {
+	if prefix == "" {
+		name = strings.TrimPrefix(name, "__Host-")
+		prefix = plainPrefix
+	}
+	rest, hasPrefix := strings.CutPrefix(name, prefix)
+	rest, hasSeparator := strings.CutPrefix(rest, "_")
+	if !hasPrefix || !hasSeparator {
+		return ""
+	}
+	isSuffix := func(c byte) bool { return c == '_' || c-'0' < 10 }
+	for rest != "" && isSuffix(rest[len(rest)-1]) {
+		rest = rest[:len(rest)-1]
+	}
+	return rest
 }
 
 // RemoveCookies drops the cookies that match from a request, and leaves the
