@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -37,32 +36,12 @@ func (in *instrumenter) copyTopBlock(top *block) caddyhttp.RouteList {
 	for _, route := range top.routes {
 		handlers := in.copyTopHandlers(route.handlers)
 		if last := len(handlers) - 1; route.Terminal && last >= 0 {
-			handlers[last] = compileOnce(handlers[last])
+			handlers[last] = compileOnce(handlers[last], in.layout.server)
 		}
 		routes = append(routes, in.routesInFrontOf(route)...)
 		routes = append(routes, in.routeLike(*route.Route, handlers, metrics))
 	}
 	return routes
-}
-
-// compileOnce is for the last handler of a terminal route, whose next handler never
-// changes. Caddy compiles a subroute for each request, and saving that pays for the front route.
-func compileOnce(handler caddyhttp.MiddlewareHandler) caddyhttp.MiddlewareHandler {
-	if subroute, ok := handler.(*caddyhttp.Subroute); ok && subroute.Errors == nil {
-		return &compiledSubroute{Subroute: subroute}
-	}
-	return handler
-}
-
-type compiledSubroute struct {
-	*caddyhttp.Subroute
-	once     sync.Once
-	compiled caddyhttp.Handler
-}
-
-func (c *compiledSubroute) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	c.once.Do(func() { c.compiled = c.Routes.Compile(next) })
-	return c.compiled.ServeHTTP(w, r)
 }
 
 // copyTopHandlers copies handlers of one top route, and sets in.site to that route's site.

@@ -59,7 +59,7 @@ func (c *Cache) isStale(caller *cachedCaller, now time.Time) bool {
 	if caller.isForeign() {
 		return false // it depends on nothing in the store
 	}
-	return !c.site.Store.Unchanged(caller.revision, caller.topics...)
+	return !c.site.Store.UnchangedAt(now, caller.revision, caller.topics)
 }
 
 // isUsable reports whether an entry, which may be nil, can stand in for a new check.

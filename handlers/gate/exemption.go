@@ -77,7 +77,7 @@ func (g *Gate) exemptionOf(req *request) (exemption, error) {
 
 // findPublic applies `public` and `public_when`.
 func (g *Gate) findPublic(req *request) (found exemption, whyNot error) {
-	if req.appPath == nil {
+	if req.appPath == nil || len(g.public)+len(g.conditions) == 0 {
 		return notExempt, nil
 	}
 	public, whyNot := g.public.match(req.appPath, g.addresses().refusesBelow)

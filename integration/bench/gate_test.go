@@ -41,6 +41,7 @@ func list(text string) []string {
 var gateOptions = map[string]string{
 	"default": "",
 	"send":    "send username email groups",
+	"shared":  "shared_cache",
 	"rules":   "deny role suspended\ndeny user guest\nrequire network private_ranges",
 }
 

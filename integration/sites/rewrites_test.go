@@ -217,7 +217,10 @@ func TestSitesWithoutAHostName(t *testing.T) {
 	callers := newCallers(s.Server)
 	for _, a := range bare {
 		callers.expect(t, "http://"+origins[a.name], a)
-		said := warningsBySite(s.Output())[origins[a.name]]
+		// These gates have no `origins`, and are rightly warned of that too.
+		said := slices.DeleteFunc(warningsBySite(s.Output())[origins[a.name]], func(w loadWarning) bool {
+			return strings.HasPrefix(w.Msg, "no browser can sign in")
+		})
 		if (len(said) > 0) != (a.warning != "") || !strings.Contains(fmt.Sprint(said), a.warning) {
 			t.Errorf("%s: want the warning %q, got %v", a.name, a.warning, said)
 		}

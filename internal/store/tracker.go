@@ -84,14 +84,19 @@ func (s *Store) Revision() Revision { return Revision(s.tracker.revision.Load())
 // revision. The expiry of a record that was read is a change. While the answer
 // is yes, it takes no lock and makes no call.
 func (s *Store) Unchanged(since Revision, topics ...Topic) bool {
-	var now int64 // the clock is read only if a topic can expire
+	return s.UnchangedAt(time.Time{}, since, topics)
+}
+
+// UnchangedAt is [Store.Unchanged] for a caller that has just read the clock.
+// Given the zero time, it reads the clock if a topic can expire.
+func (s *Store) UnchangedAt(now time.Time, since Revision, topics []Topic) bool {
 	for _, topic := range topics {
 		state := &s.tracker.topics[topic]
 		if expiry := state.nextExpiry.Load(); expiry != 0 {
-			if now == 0 {
-				now = s.Now().UnixMilli()
+			if now.IsZero() {
+				now = s.Now()
 			}
-			if now >= expiry {
+			if now.UnixMilli() >= expiry {
 				s.tracker.markExpired(state)
 			}
 		}
