@@ -18,7 +18,13 @@ func (g *loadedGate) warnings(ctx caddy.Context, routes *routeAnalysis) []warnin
 	if chains := routes.chains[g.handler]; len(chains) > 0 {
 		site = siteName(g.server, chains[0])
 	}
-	return slices.Concat(g.tokenHeaderWarnings(ctx, site), g.addressWarnings(site), g.originWarnings(routes, site), g.usedByWarnings(site))
+	return slices.Concat(
+		g.tokenHeaderWarnings(ctx, site),
+		g.addressWarnings(site),
+		g.originWarnings(routes, site),
+		g.usedByWarnings(site),
+		g.outerGateWarnings(routes, site),
+	)
 }
 
 // tokenHeaderWarnings is needed since Caddy copies the request for its logs before any handler runs.

@@ -1,7 +1,6 @@
 package caddymodule
 
 import (
-	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -53,7 +52,7 @@ func parseOrigins(texts []string) []*url.URL {
 
 func appsAt(origin *url.URL, entrances []entrance) []web.App {
 	var met, assumed []web.App
-	hasTitle := func(e entrance) bool { return e.app(origin).Label.Title != "" }
+	hasTitle := func(e entrance) bool { return e.label.Title != "" }
 	someHaveTitles := slices.ContainsFunc(entrances, hasTitle)
 	for _, e := range entrances {
 		switch {
@@ -73,13 +72,13 @@ func (e entrance) app(origin *url.URL) web.App {
 	app := web.App{
 		Origin:      origin,
 		Path:        e.path,
+		Label:       e.label,
 		Public:      e.public,
 		Basic:       first.Basic,
 		TokenHeader: first.TokenHeader,
 	}
 	for _, g := range e.gates {
 		app.Policies = append(app.Policies, g.gate.Policy())
-		app.Label = cmp.Or(g.label, app.Label)
 		app.RequiresNetwork = app.RequiresNetwork || len(g.options.RequireNetworks) > 0
 	}
 	return app

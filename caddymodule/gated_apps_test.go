@@ -40,6 +40,9 @@ func TestEachGateHasAnAddress(t *testing.T) {
 		"a gate above that leaves the app public": {
 			site: "postern_gate { public /git/* }; handle /git/* { " + git + " }; APP", want: "/ 1, /git/ 1 Git basic",
 		},
+		"a title on a gate that is open to readers": {
+			site: "postern_gate; handle { postern_gate { title Wiki; public_when method GET }; APP }", want: "/ 1 Wiki, / 2 Wiki",
+		},
 		"nested mounts":           {site: "handle_path /a/* { handle /b/* { " + wiki + " } }", want: "/a/b/ 1 Wiki"},
 		"a regular expression":    {site: "@git path_regexp ^/git/.+; handle @git { " + git + " }", want: "/git/ 1 Git basic public"},
 		"a path to escape":        {site: "handle /bücher/* { " + wiki + " }", want: "/b%C3%BCcher/ 1 Wiki"},

@@ -147,6 +147,9 @@ func allowLine(rules *allow.Rules) option {
 		if err != nil {
 			return err
 		}
+		if args[0] == "network" {
+			return d.Err("`allow` is for people; at a gate, `require network` refuses other addresses, and `public_when client_ip` skips sign-in")
+		}
 		return atLine(d.Token(), rules.Add(args[0], args[1:]...))
 	}
 }

@@ -29,6 +29,9 @@ type GateMatchers struct {
 func (m *GateMatchers) parsePublicWhen(d *caddyfile.Dispenser) error {
 	// The segment keeps the matchers' parser from reading on, into the gate's next line.
 	segment := d.NextSegment()
+	if err := checkOneMatcherALine(segment[1:]); err != nil {
+		return err
+	}
 	block := caddyfile.NewDispenser(segment)
 	block.Next()
 	set, err := caddyhttp.ParseCaddyfileNestedMatcherSet(block)
@@ -52,6 +55,9 @@ func (m *GateMatchers) loadConditions(ctx caddy.Context, forwarded bool) ([]gate
 	conditions := make([]gate.Condition, len(m.PublicWhenRaw))
 	for i, set := range m.PublicWhenRaw {
 		if err := checkMatcherSet(set); err != nil {
+			return nil, err
+		}
+		if err := expandSecrets(set); err != nil {
 			return nil, err
 		}
 		// Read now, since Caddy's own copy will be in lower case.

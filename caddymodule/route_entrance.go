@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/postern-auth/postern/handlers/pages"
 )
 
 // entrance is an address that leads to a gate.
@@ -13,6 +15,8 @@ type entrance struct {
 	path string
 	// gates are all that a request meets there, in their order.
 	gates []*loadedGate
+	// label is that of the last gate there that has one, whether or not the address is public at it.
+	label pages.Label
 	// assumed says that a plain page load does not meet the gate, as with a gate for POST alone.
 	assumed bool
 	// public says that such a page load needs no credential.
@@ -24,7 +28,7 @@ type entrance struct {
 // entrancesOf returns one for each place where a gate stands on a host.
 func (a *App) entrancesOf(g *loadedGate, host string) []entrance {
 	if g.handler == nil { // only the other proxy knows its routes
-		return []entrance{{path: "/", gates: []*loadedGate{g}}}
+		return []entrance{{path: "/", gates: []*loadedGate{g}, label: g.label}}
 	}
 	var found []entrance
 	for _, place := range a.routes().nodes[g.handler] {
@@ -63,9 +67,14 @@ func (a *App) entranceBy(run *dryRun, own *handlerNode) entrance {
 		// Caddy runs `redir` ahead of the gates, which the next request then meets.
 		metNext := run.redirects() && node.alwaysPrecedes(own)
 		enforced := slices.ContainsFunc(run.checked, func(check gateCheck) bool { return check.node == node && !check.public })
-		if node == own || enforced || metNext {
-			i := slices.IndexFunc(a.gates, func(g *loadedGate) bool { return g.handler == node.gate() })
-			e.gates = append(e.gates, a.gates[i])
+		counts := node == own || enforced || metNext
+		if !counts && indexOfGate(run.checked, node) < 0 {
+			continue
+		}
+		loaded := a.gates[slices.IndexFunc(a.gates, func(g *loadedGate) bool { return g.handler == node.gate() })]
+		e.label = cmp.Or(loaded.label, e.label)
+		if counts {
+			e.gates = append(e.gates, loaded)
 		}
 	}
 	return e

@@ -15,6 +15,7 @@ var (
 
 	errBasicIsOff    = errors.New("the Basic password is a personal token, which needs the option `basic`")
 	errBasicPassword = errors.New("the Basic password is no personal token; one is made at /account")
+	errNoScheme      = errors.New("the header has a personal token without `Bearer ` in front of it")
 )
 
 // basicPassword returns the password of a Basic header (RFC 7617 §2).
@@ -36,13 +37,15 @@ func tokenInBasic(header string) string {
 	return ""
 }
 
-// explainBasic says why the request's Basic header, if it has one, was no credential for the gate.
-func (g *Gate) explainBasic(req *request) error {
+// explainUnusedToken says why what looks like a credential was none for the gate, if the request has such a thing.
+func (g *Gate) explainUnusedToken(req *request) error {
 	header := first(req.authorization)
 	_, isBasic := basicPassword(header)
 	switch {
 	case tokenInBasic(header) != "":
 		return errBasicIsOff
+	case strings.HasPrefix(header, grant.PersonalPrefix), strings.HasPrefix(first(req.proxyAuthorization), grant.PersonalPrefix):
+		return errNoScheme
 	case isBasic && g.opts.Basic:
 		return errBasicPassword
 	}

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/token"
@@ -109,11 +111,24 @@ func (g *Gate) handoffURL(w http.ResponseWriter, req *request, uri string, claim
 	claims.Origin = req.origin.url
 	claims.URIHash = secret.Hash(uri)
 	claims.BrowserHash = secret.Hash(flow.browserSecret)
-	claims.Label = g.hooks.Label.ID
+	claims.Label = g.labelAt(req.origin.url + uri).ID
 	claims.Began = req.now.UnixMilli()
 	signed, err := g.site.Sign(req.Request, requestJWT, &claims, requestLifetime)
 	if err != nil {
 		return "", fmt.Errorf("signing the hand-off request: %w", err)
 	}
 	return g.site.URL(handoffPath + "?request=" + signed + "&uri=" + base64.RawURLEncoding.EncodeToString([]byte(uri))), nil
+}
+
+// labelAt names the app at an address. The first gate starts the sign-in, and a later one may have the app's own title.
+func (g *Gate) labelAt(address string) pages.Label {
+	address, _, _ = strings.Cut(address, "?")
+	label := g.hooks.Label
+	for _, app := range g.site.Apps() { // an address comes before those below it
+		isBehindThisGate := slices.Contains(app.Policies, &g.policy)
+		if isBehindThisGate && app.Label.ID != "" && app.Contains(address) {
+			label = app.Label
+		}
+	}
+	return label
 }

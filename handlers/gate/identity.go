@@ -85,6 +85,9 @@ func parseGroupFilter(patterns []string) (*groupFilter, error) {
 		return nil, nil
 	}
 	for _, pattern := range patterns {
+		if strings.Contains(pattern, "{env.") || strings.Contains(pattern, "{file.") {
+			return nil, fmt.Errorf("send_groups: %q is not expanded here; write the value, or {$NAME}", pattern)
+		}
 		if unsafeInList(pattern) || strings.Contains(strings.TrimSuffix(pattern, "*"), "*") {
 			return nil, fmt.Errorf("send_groups: %q must be one group's name, or the start of names and a final *, like wiki-*", pattern)
 		}

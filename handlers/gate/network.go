@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/postern-auth/postern/handlers/web"
 )
@@ -21,7 +20,14 @@ var (
 )
 
 // privateRanges is what the word private_ranges stands for, here as in Caddy.
-var privateRanges = []string{"192.168.0.0/16", "172.16.0.0/12", "10.0.0.0/8", "127.0.0.0/8", "fd00::/8", "::1"}
+var privateRanges = networks{
+	netip.MustParsePrefix("192.168.0.0/16"),
+	netip.MustParsePrefix("172.16.0.0/12"),
+	netip.MustParsePrefix("10.0.0.0/8"),
+	netip.MustParsePrefix("127.0.0.0/8"),
+	netip.MustParsePrefix("fd00::/8"),
+	netip.MustParsePrefix("::1/128"),
+}
 
 // networks are the ranges of `require network`.
 type networks []netip.Prefix
@@ -29,30 +35,37 @@ type networks []netip.Prefix
 func parseNetworks(texts []string) (networks, error) {
 	var parsed networks
 	for _, text := range texts {
-		ranges := []string{text}
 		if text == "private_ranges" {
-			ranges = privateRanges
+			parsed = append(parsed, privateRanges...)
+			continue
 		}
-		for _, each := range ranges {
-			prefix, err := parseRange(each)
-			// A mapped range would match nobody, since clients' addresses are unmapped.
-			if err != nil || prefix.Addr().Is4In6() {
-				return nil, fmt.Errorf("require network: %q must be a range like 192.168.1.0/24, one address, or private_ranges", text)
-			}
-			parsed = append(parsed, prefix)
+		prefix, err := ParseRange(text)
+		if err != nil {
+			return nil, fmt.Errorf("require network: %w", err)
 		}
+		parsed = append(parsed, prefix)
 	}
 	return parsed, nil
 }
 
-func parseRange(text string) (netip.Prefix, error) {
-	switch {
-	case strings.Contains(text, "/"):
-		return netip.ParsePrefix(text)
-	case strings.Contains(text, ":"):
-		return netip.ParsePrefix(text + "/128")
+// ParseRange reads a range or one address.
+func ParseRange(text string) (netip.Prefix, error) {
+	prefix, err := netip.ParsePrefix(text)
+	if address, notAddress := netip.ParseAddr(text); notAddress == nil && address.Zone() == "" {
+		prefix, err = address.Prefix(address.BitLen())
 	}
-	return netip.ParsePrefix(text + "/32")
+	// A mapped range would match nobody, since clients' addresses are unmapped.
+	if err != nil || prefix.Addr().Is4In6() {
+		return netip.Prefix{}, fmt.Errorf("%q must be a range like 192.168.1.0/24, one address, or private_ranges", text)
+	}
+	// 192.168.1.5/24 is a usual way to name a LAN, but 192.168.1.5/2 has lost a digit.
+	outgrows := func(private netip.Prefix) bool {
+		return private.Contains(prefix.Addr()) && prefix.Bits() < private.Bits()
+	}
+	if prefix != prefix.Masked() && slices.ContainsFunc(privateRanges, outgrows) {
+		return netip.Prefix{}, fmt.Errorf("%q is all of %s, which has public addresses; check the number after the slash", text, prefix.Masked())
+	}
+	return prefix, nil
 }
 
 func (n networks) contain(address netip.Addr) bool {

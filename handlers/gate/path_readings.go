@@ -93,6 +93,10 @@ func mayClimb(path string) bool {
 }
 
 func hasParentSegment(path string) bool {
+	// A file may be named "...". A folder may not, since dropping ../ from ..././ leaves another.
+	if name := path[strings.LastIndex(path, "/")+1:]; len(name) > 2 && strings.Trim(name, ".") == "" {
+		path = strings.TrimSuffix(path, name)
+	}
 	// Windows turns the others into one of the first two, in some code page.
 	isSeparator := func(r rune) bool { return strings.ContainsRune("/\\\u2044\u2215\u2216¥₩", r) }
 	for segment := range strings.FieldsFuncSeq(path, isSeparator) {

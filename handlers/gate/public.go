@@ -72,6 +72,9 @@ func (patterns pathPatterns) match(u *url.URL, refusesBelow func(prefix string) 
 	escaped := u.EscapedPath()
 	for _, p := range patterns {
 		if !p.lists(u.Path, escaped) {
+			if folder, _ := strings.CutSuffix(p.escaped, "/"); p.kind == pathPrefix && escaped == folder {
+				whyNot = fmt.Errorf("%s is public, but leaves out the folder without its final slash; list that too", p.text)
+			}
 			continue
 		}
 		whyNot = p.checkSpelling(u, refusesBelow)

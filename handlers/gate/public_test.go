@@ -38,7 +38,7 @@ func TestWhatIsNotPublic(t *testing.T) {
 	for want, targets := range map[error][]string{
 		errMayClimb: {
 			"/dav/..", "/dav/../x", "/dav/%2e%2e/x", "/dav/..%2fx", "/dav/a%2f..%2f..%2fx", `/dav/..\x`, "/dav/..;/x", "/dav/..%3f",
-			"/dav/..%23", "/dav/..%20/x", "/dav/.../x", "/dav/%252e%252e/x", "/dav/%25252e%25252e/x", "/dav/%25u002e%25u002e/x",
+			"/dav/..%23", "/dav/..%20/x", "/dav/.../x", "/dav/....//x", "/dav/..%20.", "/dav/%252e%252e/x", "/dav/%25252e%25252e/x", "/dav/%25u002e%25u002e/x",
 			"/dav/.%2509./x", "/dav/..%2500", "/dav/x%00", "/dav/x%0d%0a", "/dav/%c0%ae%c0%ae/x", "/dav/%e0%80%ae./x", "/dav/.%ff./x",
 			"/dav/．．/x", "/dav/‥/x", "/dav/..／x", "/dav/..∕x", "/dav/..¥x", "/dav/.\u200c./x", "/dav/％２ｅ％２ｅ/x",
 			"/dav/%25252525252541",
@@ -46,7 +46,7 @@ func TestWhatIsNotPublic(t *testing.T) {
 		// A quote makes Go's own spelling of a path differ from the client's.
 		errTwoReadings:  {`/%64av/"`, `/dav%2f"`},
 		errGuardedBelow: {"/guarded/private;x/y", "/guarded/%70rivate", "/guarded//private"},
-		nil:             {"/dav", "/Dav/x", "/%64av/x", "/dav%2fx", "//dav/x", "/health/", "/health;x", "/%68ealth", "/x/../health"},
+		nil:             {"/Dav/x", "/%64av/x", "/dav%2fx", "//dav/x", "/health/", "/health;x", "/%68ealth", "/x/../health"},
 	} {
 		for _, target := range targets {
 			if isPublic, whyNot := public.match(parseTarget(t, target), refusesBelow); isPublic || !errors.Is(whyNot, want) {
@@ -60,6 +60,9 @@ func TestTheLogSaysWhyAPathIsNotPublic(t *testing.T) {
 	f := newFixture(t, 0, Options{Public: []string{"/dav/*"}})
 	const line, reason = "GET " + appOrigin + "/dav/..%2fx", "/dav/* is public, but this path could climb out"
 	f.expectAnswer("a script", send(f.Gate, requestTo(line)), 401, reason)
+	f.expectAnswer("the folder", send(f.Gate, requestTo("PROPFIND "+appOrigin+"/dav")), 401, "without its final slash")
+	f.expectAnswer("a name of dots", send(f.Gate, requestTo("GET "+appOrigin+"/dav/a/...")), 200, "")
+	f.expectAnswer("an ellipsis", send(f.Gate, requestTo("GET "+appOrigin+"/dav/%E2%80%A6")), 200, "")
 	f.expectAnswer("a page", send(f.Gate, requestTo(line, "Accept", "text/html")), 302, reason)
 }
 

@@ -90,7 +90,7 @@ func (g *Gate) explainNoCredential(req *request, err error) error {
 	case req.forwardedErr != nil:
 		return errNoCredential.Because(req.forwardedErr)
 	}
-	if cause := cmp.Or(req.whyNotPublic, g.explainBasic(req)); cause != nil {
+	if cause := cmp.Or(req.whyNotPublic, g.explainUnusedToken(req)); cause != nil {
 		return errNoCredential.Because(cause)
 	}
 	return err

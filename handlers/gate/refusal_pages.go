@@ -37,7 +37,11 @@ func (g *Gate) showDenied(w http.ResponseWriter, req *request, caller *cachedCal
 }
 
 func (g *Gate) showProblem(w http.ResponseWriter, req *request, e *web.Error) {
-	g.site.Pages.Problem(w, req.Request, problemOf(e, g.retryAddress(req, e)))
+	problem := problemOf(e, g.retryAddress(req, e))
+	if e.Code == codeUnauthenticated {
+		problem.Detail = "" // the page says as much
+	}
+	g.site.Pages.Problem(w, req.Request, problem)
 }
 
 // retryAddress returns where the button of a refusal's page leads, or nothing.

@@ -49,6 +49,7 @@ func TestWhereATokenMayBe(t *testing.T) {
 
 		{"for a proxy", Options{}, []string{proxy, bearer, auth, appsOwn, "Cookie", othersCookie}, 200, "u1", appsOwn, ""},
 		{"a bad token for a proxy", Options{}, []string{proxy, "Bearer pst_junk", auth, bearer}, 401, "", "", "not valid"},
+		{"for a proxy, without its scheme", Options{}, []string{proxy, token}, 401, "", "", "without `Bearer `"},
 		{"another proxy's token", Options{}, []string{proxy, "Bearer other", auth, bearer}, 200, "u1", "", ""},
 		{"another proxy's token alone", Options{}, []string{proxy, "Bearer other"}, 401, "", "", "not from Postern"},
 

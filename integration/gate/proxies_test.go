@@ -54,6 +54,7 @@ func startTraefik(t *testing.T, p proxySetup) {
 		"--entryPoints.web.address="+h.Loopback(p.port), "--providers.file.filename="+path))
 	h.Eventually(t, "Traefik has its routes", func() bool {
 		r, err := h.NewClient(t).Try(http.MethodGet, p.origin(), nil)
-		return traefik.Exited() || err == nil && r.Status != http.StatusNotFound
+		isReady := err == nil && r.Status != http.StatusNotFound
+		return traefik.Exited() || isReady
 	})
 }

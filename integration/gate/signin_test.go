@@ -231,3 +231,19 @@ func TestOthersCannotUseUpASignedInPersonsRateLimit(t *testing.T) {
 	exhaust(stranger)
 	member.Open(s.URL("second", "/")).Echo()
 }
+
+func TestTheSignInPageNamesAnAppBehindTheSitesGate(t *testing.T) {
+	t.Parallel()
+	s := h.Start(t, h.Config{Sites: block("home", `postern_gate {
+			title Home
+		}
+		handle /photos/* {
+			postern_gate {
+				title Photos
+			}
+		}
+		reverse_proxy %APP%`)})
+	for path, want := range map[string]string{"/photos/2024?view=grid": "Sign in to Photos", "/photos-old": "Sign in to Home"} {
+		h.NewClient(t).Open(s.URL("home", path)).Expect(http.StatusOK, want)
+	}
+}
