@@ -20,7 +20,7 @@ var (
 
 // basicPassword returns the password of a Basic header (RFC 7617 §2).
 func basicPassword(header string) (password string, isBasic bool) {
-	encoded, isBasic := cutScheme(header, "Basic ")
+	encoded, isBasic := web.CutScheme(header, "Basic ")
 	if !isBasic {
 		return "", false
 	}

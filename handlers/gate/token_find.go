@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/access/trust"
 	"github.com/postern-auth/postern/internal/oauth/grant"
 )
@@ -97,10 +98,10 @@ func (g *Gate) findTokenIn(req *request, values []string, source tokenSource) pr
 func (g *Gate) parseToken(req *request, value string, source tokenSource) presentedToken {
 	token := presentedToken{source: source}
 	var isBearer bool
-	if token.text, isBearer = cutScheme(value, "Bearer "); isBearer {
+	if token.text, isBearer = web.CutScheme(value, "Bearer "); isBearer {
 		return token
 	}
-	if token.text, token.dpopScheme = cutScheme(value, "DPoP "); token.dpopScheme {
+	if token.text, token.dpopScheme = web.CutScheme(value, "DPoP "); token.dpopScheme {
 		return token
 	}
 	acceptsBasic := g.opts.Basic || req.authorizationIsInherited
@@ -112,15 +113,6 @@ func (g *Gate) parseToken(req *request, value string, source tokenSource) presen
 		token.source = inBasicPassword
 	}
 	return token
-}
-
-// cutScheme returns what follows a scheme, whose case does not count (RFC 9110 §11.1).
-func cutScheme(header, schemeAndSpace string) (rest string, found bool) {
-	length := len(schemeAndSpace)
-	if len(header) <= length || !strings.EqualFold(header[:length], schemeAndSpace) {
-		return "", false
-	}
-	return strings.TrimSpace(header[length:]), true
 }
 
 func (g *Gate) findCachedToken(sum digest, req *request) (*cachedCaller, *namespace) {

@@ -115,11 +115,17 @@ func isPassedOnNavigation(r *http.Request) bool {
 
 // BearerToken returns the token of an Authorization header, or nothing.
 func BearerToken(header string) string {
-	const scheme = "Bearer "
-	if len(header) <= len(scheme) || !strings.EqualFold(header[:len(scheme)], scheme) {
-		return ""
+	token, _ := CutScheme(header, "Bearer ")
+	return token
+}
+
+// CutScheme returns what follows a header's scheme, whose case does not count (RFC 9110 §11.1).
+func CutScheme(header, schemeAndSpace string) (rest string, found bool) {
+	length := len(schemeAndSpace)
+	if len(header) <= length || !strings.EqualFold(header[:length], schemeAndSpace) {
+		return "", false
 	}
-	return strings.TrimSpace(header[len(scheme):])
+	return strings.TrimSpace(header[length:]), true
 }
 
 // Nullable returns nil for the zero value, which JSON then writes as null.
