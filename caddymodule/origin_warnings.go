@@ -71,7 +71,7 @@ func (g *loadedGate) allowsListedOrigin(chain routeChain) bool {
 // hidesPortal reports whether the gate demands a credential of every request for the portal.
 // That happens where a wildcard site has the gate at its top, and the portal in a `handle` block.
 func (p gateInSite) hidesPortal(issuerHost string) bool {
-	if gate := p.node.gate(); len(gate.Public) > 0 || gate.opensByURL() {
+	if gate := p.node.gate(); len(gate.Public) > 0 || gate.opensByURL {
 		return false
 	}
 	for _, other := range p.site.handlers {

@@ -23,6 +23,10 @@ type GateMatchers struct {
 	// publicWhenPaths has the patterns of the sets' own `path` matchers.
 	publicWhenPaths []string
 	publicWhen      caddyhttp.MatcherSets
+	// opensByURL says that a rewrite can change whether a set matches.
+	opensByURL bool
+	// opensAllPathsBut says that a set names the paths that stay closed, as `not path /admin/*` does.
+	opensAllPathsBut bool
 }
 
 // parsePublicWhen reads `public_when { <matchers> }`, or one matcher on the same line.
@@ -72,6 +76,9 @@ func (m *GateMatchers) loadConditions(ctx caddy.Context, forwarded bool) ([]gate
 		return nil, fmt.Errorf("public_when: %w", err)
 	}
 	m.publicWhen = sets
+	matchers := slices.Concat(sets...)
+	m.opensByURL = slices.ContainsFunc(matchers, func(matcher any) bool { return inputsOf(matcher).url })
+	m.opensAllPathsBut = slices.ContainsFunc(matchers, func(matcher any) bool { return inputsOf(matcher).path && !isPositiveMatcher(matcher) })
 	for i, set := range sets {
 		c := &conditions[i]
 		c.Matches = func(r *http.Request, u *url.URL) bool { return matchesAt(set, r, u, forwarded) }
@@ -79,18 +86,6 @@ func (m *GateMatchers) loadConditions(ctx caddy.Context, forwarded bool) ([]gate
 		m.publicWhenPaths = append(m.publicWhenPaths, c.Paths...)
 	}
 	return conditions, nil
-}
-
-// opensByURL reports whether a rewrite can change whether a set matches.
-func (m *GateMatchers) opensByURL() bool {
-	return slices.ContainsFunc(slices.Concat(m.publicWhen...), func(matcher any) bool { return inputsOf(matcher).url })
-}
-
-// opensAllPathsBut reports whether a set names the paths that stay closed, as `not path /admin/*` does.
-func (m *GateMatchers) opensAllPathsBut() bool {
-	return slices.ContainsFunc(slices.Concat(m.publicWhen...), func(matcher any) bool {
-		return inputsOf(matcher).path && !isPositiveMatcher(matcher)
-	})
 }
 
 // matchesAt takes a matcher's error for no match.

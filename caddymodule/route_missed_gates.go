@@ -227,7 +227,7 @@ func (t *requestTrace) versionsSeenBy(r *http.Request, app *appNode) []*requestV
 // checkOfOriginal returns a gate's check of the client's own URL.
 func (t *requestTrace) checkOfOriginal(r *http.Request, gate *handlerNode) gateCheck {
 	original := newCheck(r, gate, t.originalURLAt(r, gate))
-	if !original.public || !gate.gate().opensAllPathsBut() {
+	if !original.public || !gate.gate().opensAllPathsBut {
 		return original
 	}
 	if routed := (&requestVersion{url: *original.url}).asPHPRoutesIt(); routed != nil {

@@ -167,7 +167,7 @@ func (s *site) oneGateSeesAll() bool {
 	if !matchesOnlyByHost(only.chain[0]) || only.chain[1:].hasMatchers() {
 		return false
 	}
-	opensByURL := len(only.gate().Public) > 0 || only.gate().opensByURL()
+	opensByURL := len(only.gate().Public) > 0 || only.gate().opensByURL
 	originalMustBePublic := opensByURL && slices.ContainsFunc(s.handlers, (*handlerNode).seesOriginalURI)
 	for _, other := range s.handlers {
 		runsEarlier := other.position < only.position
@@ -183,7 +183,7 @@ func (s *site) oneGateSeesAll() bool {
 			return false
 		case runsEarlier && other.isRewrite() && originalMustBePublic:
 			return false
-		case other.seesOriginalURI() && only.gate().opensAllPathsBut():
+		case other.seesOriginalURI() && only.gate().opensAllPathsBut:
 			return false
 		}
 	}
