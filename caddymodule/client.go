@@ -2,8 +2,10 @@ package caddymodule
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/secret"
 )
 
@@ -19,19 +22,35 @@ type ClientConfig struct {
 	ID string `json:"id"`
 	// The name on the consent page. Default: the id.
 	Name string `json:"name,omitempty"`
-	// Without one, the client is public.
+	// The preset of a well-known app, or generic. Default: none.
+	App string `json:"app,omitempty"`
+	// The app's address, below which its preset's URIs lie.
+	AppURL string `json:"app_url,omitempty"`
+	// An image file for the consent page and the app's tile. Default: none.
+	Logo string `json:"logo,omitempty"`
+	// Without a secret or keys, the client is public.
 	Secret string `json:"secret,omitempty"`
+	// Where the client publishes the keys with which it authenticates (private_key_jwt).
+	JWKSURL string `json:"jwks_url,omitempty"`
+	// Those keys themselves: a JSON Web Key Set as text, or {file.X}.
+	JWKS string `json:"jwks,omitempty"`
 	// The dialect: oidc, native, external or ctfd. Default: oidc.
 	Profile string `json:"profile,omitempty"`
 	// Where codes may be sent. The external and ctfd profiles take exactly one.
 	RedirectURIs []string `json:"redirect_uris,omitempty"`
 	// Where the browser may be sent after signing out. Default: nowhere.
 	PostLogoutRedirectURIs []string `json:"post_logout_redirect_uris,omitempty"`
+	// Lets both lists have plain HTTP beyond loopback.
+	HTTPRedirects bool `json:"http_redirects,omitempty"`
 	// Where a logout token is posted when a session ends. Default: nowhere.
 	BackchannelLogoutURI string `json:"backchannel_logout_uri,omitempty"`
-	// What the client may ask for. Default: openid, profile, email and
+	// What the client may ask for. Default: openid, profile, email, groups and
 	// offline_access; for ctfd, profile and team.
 	Scopes []string `json:"scopes,omitempty"`
+	// Scopes that are granted unasked. Default: none.
+	ImpliedScopes []string `json:"implied_scopes,omitempty"`
+	// Claims of the client's own, for its ID tokens and userinfo. Default: none.
+	Claims []customclaim.Claim `json:"claims,omitempty"`
 	// Any of authorization_code, refresh_token, client_credentials and device_code.
 	// Default: the first two; for native and ctfd, the first.
 	Grants []string `json:"grants,omitempty"`
@@ -41,31 +60,46 @@ type ClientConfig struct {
 	SkipConsent bool `json:"skip_consent,omitempty"`
 	// Lets a client with a secret do without PKCE.
 	PKCEOptional bool `json:"pkce_optional,omitempty"`
+	// Requires PKCE of a client with an app, too.
+	PKCERequired bool `json:"pkce_required,omitempty"`
+	// Accepts only pushed authorization requests (RFC 9126).
+	RequirePAR bool `json:"require_par,omitempty"`
 	// Who may use the client. Default: every account.
 	Allow allow.Rules `json:"allow,omitzero"`
 	// Who may not, whatever allow says. Default: nobody.
 	Deny allow.Deny `json:"deny,omitzero"`
 	// Default: the site's; for native, 7d.
 	AccessTokenLifetime caddy.Duration `json:"access_token_lifetime,omitempty"`
+	// How long a repeated refresh gets the same next refresh token. Default: 0; with an app, 10s.
+	RefreshGrace *caddy.Duration `json:"refresh_grace,omitempty"`
 }
 
 // parseClient reads one client.
 //
 //	client <id> {
+//		app <preset> [<url>]
 //		name <text>
+//		logo <file>
 //		secret <secret>
+//		jwks_url <url>
+//		jwks <json>
 //		profile oidc|native|external|ctfd
 //		redirect_uris <uri…>
 //		post_logout_redirect_uris <uri…>
+//		http_redirects
 //		backchannel_logout_uri <url>
 //		scopes <scope…>
+//		implied_scopes <scope…>
+//		claim <name> value|field|map|list …
 //		grants <grant…>
 //		resources <url…>
 //		skip_consent
 //		pkce optional|required
+//		require_par
 //		allow <field> <value…>
 //		deny <field> <value…>
 //		access_token_lifetime <duration>
+//		refresh_grace <duration>
 //	}
 func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 	start := d.Token()
@@ -74,8 +108,19 @@ func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 		return err
 	}
 	config := &ClientConfig{ID: args[0]}
+	if slices.ContainsFunc(c.Clients, func(earlier *ClientConfig) bool { return earlier.ID == config.ID }) {
+		return atLine(start, errRepeatedClient)
+	}
 	c.Clients = append(c.Clients, config)
 	err = options{
+		"app":                       config.parseApp,
+		"logo":                      one(&config.Logo),
+		"jwks_url":                  one(&config.JWKSURL),
+		"jwks":                      one(&config.JWKS),
+		"http_redirects":            flag(&config.HTTPRedirects),
+		"implied_scopes":            many(&config.ImpliedScopes),
+		"require_par":               flag(&config.RequirePAR),
+		"refresh_grace":             durationOrZero(&config.RefreshGrace),
 		"name":                      one(&config.Name),
 		"secret":                    one(&config.Secret),
 		"profile":                   one(&config.Profile),
@@ -86,7 +131,7 @@ func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 		"scopes":                    many(&config.Scopes),
 		"grants":                    many(&config.Grants),
 		"skip_consent":              flag(&config.SkipConsent),
-		"pkce":                      choice(&config.PKCEOptional, "optional", "required"),
+		"pkce":                      config.parsePKCE,
 		"allow":                     allowLine(&config.Allow),
 		"deny":                      denyLine(&config.Deny),
 		"access_token_lifetime":     duration(&config.AccessTokenLifetime),
@@ -94,8 +139,34 @@ func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 	if err != nil {
 		return err
 	}
-	_, err = buildClients(whileParsing, c.Clients)
+	if config.App == "" {
+		config.PKCERequired = false // it is the default then
+	}
+	_, err = buildClients(whileParsing, []*ClientConfig{config})
 	return atLine(start, err)
+}
+
+var errRepeatedClient = errors.New("each client needs an id of its own")
+
+func (c *ClientConfig) parseApp(d *caddyfile.Dispenser) error {
+	if c.App != "" {
+		return d.Err("app is given twice")
+	}
+	args, err := arguments(d, 1, 2, "<preset> [<url>]")
+	if err != nil {
+		return err
+	}
+	c.App = args[0]
+	if len(args) == 2 {
+		c.AppURL = args[1]
+	}
+	return nil
+}
+
+func (c *ClientConfig) parsePKCE(d *caddyfile.Dispenser) error {
+	err := choice(&c.PKCEOptional, "optional", "required")(d)
+	c.PKCERequired = !c.PKCEOptional
+	return err
 }
 
 func buildClients(values resolver, configs []*ClientConfig) ([]*client.Client, error) {
@@ -103,7 +174,7 @@ func buildClients(values resolver, configs []*ClientConfig) ([]*client.Client, e
 	seen := map[string]bool{}
 	for _, config := range configs {
 		if config == nil || seen[config.ID] {
-			return nil, errors.New("each client needs an id of its own")
+			return nil, errRepeatedClient
 		}
 		seen[config.ID] = true
 		built, err := config.build(values)
@@ -120,6 +191,15 @@ func (c *ClientConfig) build(values resolver) (*client.Client, error) {
 	built := &client.Client{
 		ID:                     c.ID,
 		Name:                   c.Name,
+		App:                    c.App,
+		AppURL:                 e.text("app", c.AppURL),
+		JWKSURL:                e.text("jwks_url", c.JWKSURL),
+		HTTPRedirects:          c.HTTPRedirects,
+		ImpliedScopes:          c.ImpliedScopes,
+		Claims:                 c.Claims,
+		PKCERequired:           c.PKCERequired,
+		RequirePAR:             c.RequirePAR,
+		RefreshGrace:           (*time.Duration)(c.RefreshGrace),
 		Profile:                client.Profile(c.Profile),
 		RedirectURIs:           e.texts("redirect_uris", c.RedirectURIs),
 		PostLogoutRedirectURIs: e.texts("post_logout_redirect_uris", c.PostLogoutRedirectURIs),
@@ -133,6 +213,9 @@ func (c *ClientConfig) build(values resolver) (*client.Client, error) {
 		Deny:                   c.Deny,
 		AccessTokenLifetime:    time.Duration(c.AccessTokenLifetime),
 	}
+	if c.JWKS != "" {
+		built.JWKS = json.RawMessage(e.text("jwks", c.JWKS))
+	}
 	if c.Secret != "" {
 		value, err := values.secret("secret", c.Secret)
 		if err != nil {
@@ -140,5 +223,5 @@ func (c *ClientConfig) build(values resolver) (*client.Client, error) {
 		}
 		built.Secrets = []client.Secret{{Hash: secret.Hash(value)}}
 	}
-	return built, cmp.Or(e.err, built.Normalize())
+	return built, cmp.Or(e.err, built.ApplyPreset(), built.Normalize())
 }

@@ -120,6 +120,26 @@ func duration(target *caddy.Duration) option {
 	}
 }
 
+// durationOrZero reads `word <duration>` for an option whose default is not always zero.
+func durationOrZero(target **caddy.Duration) option {
+	return func(d *caddyfile.Dispenser) error {
+		name := d.Val()
+		if *target != nil {
+			return d.Errf("%s is given twice", name)
+		}
+		args, err := arguments(d, 1, 1, "<duration>")
+		if err != nil {
+			return err
+		}
+		parsed, err := caddy.ParseDuration(args[0])
+		if err != nil || parsed < 0 {
+			return d.Errf("%s: %q must be a duration like 10s, or 0", name, args[0])
+		}
+		*target = new(caddy.Duration(parsed))
+		return nil
+	}
+}
+
 // count reads `word <number>`, of one or more.
 func count(target *int) option {
 	return func(d *caddyfile.Dispenser) error {

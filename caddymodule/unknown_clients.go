@@ -3,7 +3,9 @@ package caddymodule
 import (
 	"cmp"
 	"fmt"
+	"time"
 
+	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 
 	"github.com/postern-auth/postern/internal/directory/allow"
@@ -28,6 +30,8 @@ type UnknownClients struct {
 	Deny allow.Deny `json:"deny,omitzero"`
 	// How many registrations are kept that nobody has approved. Default: 1000.
 	MaxUnused int `json:"max_unused,omitempty"`
+	// How long a repeated refresh gets the same next refresh token. Default: 10s.
+	RefreshGrace *caddy.Duration `json:"refresh_grace,omitempty"`
 }
 
 // parseUnknownClients reads the option.
@@ -40,6 +44,7 @@ type UnknownClients struct {
 //		allow <field> <value…>
 //		deny <field> <value…>
 //		max_unused <count>
+//		refresh_grace <duration>
 //	}
 func (c *Config) parseUnknownClients(d *caddyfile.Dispenser) error {
 	if c.UnknownClients != nil {
@@ -56,6 +61,7 @@ func (c *Config) parseUnknownClients(d *caddyfile.Dispenser) error {
 		"allow":              allowLine(&u.Allow),
 		"deny":               denyLine(&u.Deny),
 		"max_unused":         count(&u.MaxUnused),
+		"refresh_grace":      durationOrZero(&u.RefreshGrace),
 	}.parse(d, "unknown_clients")
 	if err != nil {
 		return err
@@ -85,6 +91,7 @@ func (u *UnknownClients) build(values resolver) (client.Unknown, error) {
 		Scopes:        u.Scopes,
 		Allow:         u.Allow,
 		Deny:          u.Deny,
+		RefreshGrace:  (*time.Duration)(u.RefreshGrace),
 	}
 	if err := cmp.Or(e.err, built.Normalize()); err != nil {
 		return built, fmt.Errorf("unknown_clients: %w", err)

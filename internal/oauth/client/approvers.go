@@ -55,6 +55,7 @@ func (r *Registry) MarkUsed(ctx context.Context, c *Client, by Approver) error {
 		record.Resources = nil
 		record.Allow = allow.Rules{}
 		record.Deny = allow.Deny{}
+		record.RefreshGrace = nil
 
 		record.Unused = false
 		record.LapsesAt = tx.Now().Add(usedLifetime)

@@ -6,12 +6,14 @@ package client
 
 import (
 	"cmp"
+	"encoding/json"
 	"slices"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/urls"
 
 	"github.com/postern-auth/postern/internal/directory"
@@ -33,26 +35,43 @@ type Client struct {
 	ID      string  `json:"id"`
 	Name    string  `json:"name,omitempty"`
 	Profile Profile `json:"profile"`
+	// App is the id of a preset, and AppURL the app's address. What the preset adds is in the other fields.
+	App    string `json:"app,omitempty"`
+	AppURL string `json:"app_url,omitempty"`
 	// Secrets is empty for a public client, and has more than one during a rotation.
 	Secrets []Secret `json:"secrets,omitempty"`
+	// JWKSURL or JWKS, in place of a secret, has the keys of private_key_jwt.
+	JWKSURL string          `json:"jwks_url,omitempty"`
+	JWKS    json.RawMessage `json:"jwks,omitempty"`
 
 	RedirectURIs           []string `json:"redirect_uris,omitempty"`
 	PostLogoutRedirectURIs []string `json:"post_logout_redirect_uris,omitempty"`
-	BackchannelLogoutURI   string   `json:"backchannel_logout_uri,omitempty"`
+	// HTTPRedirects lets both lists have plain HTTP beyond loopback.
+	HTTPRedirects        bool   `json:"http_redirects,omitempty"`
+	BackchannelLogoutURI string `json:"backchannel_logout_uri,omitempty"`
 	// BackchannelPublicOnly marks a URI that did not come from the operator, and so
 	// may lead to public addresses only.
 	BackchannelPublicOnly bool `json:"backchannel_guarded,omitempty"`
 
-	Scopes    []string `json:"scopes,omitempty"`
-	Grants    []string `json:"grants,omitempty"`
-	Resources []string `json:"resources,omitempty"`
+	Scopes []string `json:"scopes,omitempty"`
+	// ImpliedScopes are granted unasked. All of them are in Scopes.
+	ImpliedScopes []string            `json:"implied_scopes,omitempty"`
+	Grants        []string            `json:"grants,omitempty"`
+	Resources     []string            `json:"resources,omitempty"`
+	Claims        []customclaim.Claim `json:"claims,omitempty"`
 
-	SkipConsent  bool        `json:"skip_consent,omitempty"`
-	PKCEOptional bool        `json:"pkce_optional,omitempty"`
-	Allow        allow.Rules `json:"allow,omitzero"`
-	Deny         allow.Deny  `json:"deny,omitzero"`
+	SkipConsent  bool `json:"skip_consent,omitempty"`
+	PKCEOptional bool `json:"pkce_optional,omitempty"`
+	// PKCERequired keeps `app` from making PKCE optional.
+	PKCERequired bool `json:"pkce_required,omitempty"`
+	// RequirePAR refuses an authorization request that was not pushed (RFC 9126 §6).
+	RequirePAR bool        `json:"require_par,omitempty"`
+	Allow      allow.Rules `json:"allow,omitzero"`
+	Deny       allow.Deny  `json:"deny,omitzero"`
 	// AccessTokenLifetime overrides the site's when it is not zero.
 	AccessTokenLifetime time.Duration `json:"access_token_lifetime,omitempty"`
+	// RefreshGrace is read through [Client.Grace]. It is nil for the default.
+	RefreshGrace *time.Duration `json:"refresh_grace,omitempty"`
 
 	// Unverified marks a client that introduced itself: no operator vouches for it.
 	Unverified bool `json:"unverified,omitempty"`
@@ -124,8 +143,11 @@ func (c *Client) AppID() string {
 	return uuid.NewSHA1(uuid.NameSpaceURL, []byte("postern:client:"+c.ID)).String()
 }
 
-// Confidential reports whether the client has a secret.
-func (c *Client) Confidential() bool { return len(c.Secrets) > 0 }
+// Confidential reports whether the client has a secret or keys.
+func (c *Client) Confidential() bool { return len(c.Secrets) > 0 || c.HasKeys() }
+
+// HasKeys reports whether the client authenticates by private_key_jwt.
+func (c *Client) HasKeys() bool { return c.JWKSURL != "" || len(c.JWKS) > 0 }
 
 // Authenticates reports whether presented is a secret of the client, or is
 // rightly empty because the client is public.

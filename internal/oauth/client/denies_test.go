@@ -24,7 +24,7 @@ func TestAStoredDenyIsListedAndKeptFromOlderReleases(t *testing.T) {
 		storetest.Must(t, err)
 		listed, err := r.StoredDenies(t.Context())
 		storetest.Must(t, err)
-		_, err = clientsWithoutDeny.At(store.Directory, "app").Find(s.View(t.Context()))
+		_, err = clientsVersion1.At(store.Directory, "app").Find(s.View(t.Context()))
 		if (len(listed) == 1) != hasDeny || errors.Is(err, store.ErrNewerFormat) != hasDeny {
 			t.Errorf("after %s: %d are listed, and an older release reads %v", after, len(listed), err)
 		}

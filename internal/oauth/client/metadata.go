@@ -51,14 +51,8 @@ func (m Metadata) toClient(id string) (*Client, error) {
 	case len(m.ResponseTypes) > 0 && !slices.Contains(m.ResponseTypes, "code"):
 		return nil, badMetadata("response_types: must include code")
 	}
-	if err := checkRedirectURIs("redirect_uris", m.RedirectURIs); err != nil {
+	if err := checkRedirectURIs("redirect_uris", m.RedirectURIs, httpNever); err != nil {
 		return nil, badRedirect(err.Error())
-	}
-	// An app's own scheme could be spelled like any host on the consent page.
-	for _, uri := range m.RedirectURIs {
-		if !IsWebURL(uri) {
-			return nil, badRedirect(fmt.Sprintf("redirect_uris: %.200q must use https, or http on loopback", uri))
-		}
 	}
 	c := &Client{
 		ID:           id,

@@ -47,7 +47,8 @@ func (c *Client) Normalize() error {
 		}
 	}
 	c.AccessTokenLifetime = cmp.Or(c.AccessTokenLifetime, rules.AccessTokenLifetime)
-	c.PKCEOptional = c.PKCEOptional || rules.PKCE == PKCEIfSent
+	optionalForApp := c.App != "" && c.Confidential() && !c.PKCERequired
+	c.PKCEOptional = c.PKCEOptional || optionalForApp || rules.PKCE == PKCEIfSent
 	return nil
 }
 
@@ -61,6 +62,12 @@ func (c *Client) checkOptions(rules ProfileRules) error {
 		"access_token_lifetime":     c.AccessTokenLifetime != 0,
 		"post_logout_redirect_uris": len(c.PostLogoutRedirectURIs) > 0,
 		"backchannel_logout_uri":    c.BackchannelLogoutURI != "",
+		"implied_scopes":            len(c.ImpliedScopes) > 0,
+		"refresh_grace":             c.Grace() != 0,
+		"claim":                     len(c.Claims) > 0,
+		"jwks":                      len(c.JWKS) > 0,
+		"jwks_url":                  c.JWKSURL != "",
+		"require_par":               c.RequirePAR,
 	}
 	for _, option := range rules.UnsupportedOptions {
 		if given[option] {
@@ -76,6 +83,8 @@ func (c *Client) checkOptions(rules ProfileRules) error {
 		return invalid("pkce optional: only for a client with a secret")
 	case c.AccessTokenLifetime != 0 && c.AccessTokenLifetime < time.Second:
 		return invalid("access_token_lifetime: must be 1s or more")
+	case c.Grace() < 0 || c.Grace() > maxRefreshGrace:
+		return invalid("refresh_grace: must be from 0 to 1h")
 	}
 	return nil
 }
@@ -116,19 +125,19 @@ func (c *Client) checkURIs(rules ProfileRules) error {
 	case c.BackchannelLogoutURI != "" && !validBackchannelURI(c.BackchannelLogoutURI):
 		return invalid("backchannel_logout_uri: %.200q must be a whole http or https URL without a fragment", c.BackchannelLogoutURI)
 	}
-	if err := checkRedirectURIs("redirect_uris", c.RedirectURIs); err != nil {
+	if err := checkRedirectURIs("redirect_uris", c.RedirectURIs, c.httpRule()); err != nil {
 		return err
 	}
-	return checkRedirectURIs("post_logout_redirect_uris", c.PostLogoutRedirectURIs)
+	return checkRedirectURIs("post_logout_redirect_uris", c.PostLogoutRedirectURIs, c.httpRule())
 }
 
 // validBackchannelURI applies OpenID Connect Back-Channel Logout 1.0 §2.2.
 func validBackchannelURI(uri string) bool { return IsWebURL(uri) && !strings.Contains(uri, "#") }
 
-func checkRedirectURIs(option string, uris []string) error {
-	for _, uri := range uris {
-		if err := checkRedirectURI(option, uri); err != nil {
-			return err
+func checkScopes(option string, scopes []string) error {
+	for _, scope := range scopes {
+		if !ValidScope(scope) {
+			return invalid("%s: %.80q is not a scope", option, scope)
 		}
 	}
 	return nil
@@ -139,11 +148,10 @@ func (c *Client) normalizeAccess(rules ProfileRules) (err error) {
 	if len(c.Scopes) == 0 {
 		c.Scopes = slices.Clone(rules.DefaultScopes)
 	}
-	for _, scope := range c.Scopes {
-		if !ValidScope(scope) {
-			return invalid("scopes: %.80q is not a scope", scope)
-		}
+	if err := cmp.Or(checkScopes("scopes", c.Scopes), checkScopes("implied_scopes", c.ImpliedScopes)); err != nil {
+		return err
 	}
+	c.Scopes = appendMissing(c.Scopes, c.ImpliedScopes)
 	c.Resources = slices.Clone(c.Resources)
 	for i, text := range c.Resources {
 		if c.Resources[i], err = urls.CanonicalResource(text); err != nil {

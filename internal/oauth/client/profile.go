@@ -34,6 +34,8 @@ type ProfileRules struct {
 	AccessTokenLifetime time.Duration
 	// UnsupportedOptions are refused, since they have no meaning in the profile.
 	UnsupportedOptions []string
+	// TakesPresets allows the option `app`.
+	TakesPresets bool
 	// RequiresSecret refuses a public client.
 	RequiresSecret bool
 	// RunsOnDevice means that the client is a program on the person's device. It
@@ -75,6 +77,8 @@ type ProfileRules struct {
 
 	// AlwaysSeesProfile gives the claims of the scope profile without that scope.
 	AlwaysSeesProfile bool
+	// RepeatsExchanges spares the grant when the client itself sends its code again a moment later.
+	RepeatsExchanges bool
 	// OutlivesSession keeps grants after sign-out without the scope offline_access.
 	OutlivesSession bool
 	// ServesPlayers means that userinfo answers in CTFd's form, and that a person
@@ -93,13 +97,14 @@ const (
 	PKCEIfSent
 )
 
-var standardScopes = []string{"openid", "profile", "email", "offline_access"}
+var standardScopes = []string{"openid", "profile", "email", "groups", "offline_access"}
 
 var profiles = map[Profile]ProfileRules{
 	OIDC: {
 		DefaultScopes:             standardScopes,
 		DefaultGrants:             []string{GrantCode, GrantRefresh},
 		PossibleGrants:            []string{GrantCode, GrantRefresh, GrantClientCredentials, GrantDevice},
+		TakesPresets:              true,
 		CodeGrantNeedsRedirectURI: true,
 		FallbackScope:             "openid",
 		PKCE:                      PKCEUnlessOptedOut,
@@ -109,7 +114,7 @@ var profiles = map[Profile]ProfileRules{
 		DefaultGrants:          []string{GrantCode},
 		PossibleGrants:         []string{GrantCode, GrantDevice},
 		AccessTokenLifetime:    7 * 24 * time.Hour,
-		UnsupportedOptions:     []string{"skip_consent", "pkce optional"},
+		UnsupportedOptions:     []string{"skip_consent", "pkce optional", "refresh_grace"},
 		RunsOnDevice:           true,
 		AnyLoopbackRedirectURI: true,
 		FallbackScope:          "profile",
@@ -119,12 +124,14 @@ var profiles = map[Profile]ProfileRules{
 		ExtraConsentScopes:     []string{"profile", "offline_access"},
 		AlwaysSeesProfile:      true,
 		OutlivesSession:        true,
+		RepeatsExchanges:       true,
 	},
 	// With no grant types, an external client can do nothing at the OAuth endpoints.
 	External: {
 		UnsupportedOptions: []string{
 			"scopes", "grants", "resources", "skip_consent", "pkce optional", "access_token_lifetime",
 			"post_logout_redirect_uris", "backchannel_logout_uri",
+			"implied_scopes", "refresh_grace", "claim", "jwks", "jwks_url", "require_par",
 		},
 		RequiresSecret:    true,
 		SingleRedirectURI: true,
@@ -132,10 +139,12 @@ var profiles = map[Profile]ProfileRules{
 		ExternalAuth:      true,
 	},
 	Scoreboard: {
-		DefaultScopes:       []string{"profile", "team"},
-		DefaultGrants:       []string{GrantCode},
-		PossibleGrants:      []string{GrantCode},
-		UnsupportedOptions:  []string{"resources", "post_logout_redirect_uris", "backchannel_logout_uri"},
+		DefaultScopes:  []string{"profile", "team"},
+		DefaultGrants:  []string{GrantCode},
+		PossibleGrants: []string{GrantCode},
+		UnsupportedOptions: []string{
+			"resources", "post_logout_redirect_uris", "backchannel_logout_uri", "refresh_grace", "claim", "jwks", "jwks_url", "require_par",
+		},
 		RequiresSecret:      true,
 		SingleRedirectURI:   true,
 		RedirectURIOptional: true,

@@ -2,7 +2,9 @@ package client
 
 import (
 	"cmp"
+	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,21 +30,51 @@ func IsWebURL(uri string) bool {
 	return u.Scheme == "http" || u.Scheme == "https"
 }
 
-// checkRedirectURI applies RFC 9700 §2.1 and RFC 8252 §7.
-func checkRedirectURI(option, uri string) error {
-	u, ok := parseURI(uri)
-	switch {
-	case !ok || strings.ContainsAny(uri, "#*") || u.User != nil:
-		return invalid("%s: %.200q must be a whole URL of up to %d bytes, without a fragment, wildcard or user name",
-			option, uri, MaxURILength)
-	case urls.Secure(u):
-		return nil
-	// An app's own scheme is a reversed domain name, which rules out javascript: and the like.
-	case strings.Contains(u.Scheme, "."):
-		return nil
+// httpRule says whether a client may have plain HTTP beyond loopback.
+type httpRule int
+
+const (
+	httpNever httpRule = iota
+	httpNeedsOption
+	httpAllowed
+)
+
+func (c *Client) httpRule() httpRule {
+	if c.HTTPRedirects {
+		return httpAllowed
 	}
-	return invalid("%s: %.200q must use https, http on loopback, or a scheme like com.example.app", option, uri)
+	return httpNeedsOption
 }
+
+func checkRedirectURIs(option string, uris []string, rule httpRule) error {
+	for _, uri := range uris {
+		if problem := redirectURIProblem(uri, rule); problem != "" {
+			return invalid("%s: %.200q %s", option, withoutUserInfo(uri), problem)
+		}
+	}
+	return nil
+}
+
+// redirectURIProblem applies RFC 9700 §2.1 and RFC 8252 §7. It returns "" for a good URI.
+func redirectURIProblem(uri string, rule httpRule) string {
+	u, ok := parseURI(uri)
+	if !ok || strings.ContainsAny(uri, "#*") || u.User != nil {
+		return fmt.Sprintf("must be a whole URL of up to %d bytes, without a fragment, wildcard or user name", MaxURILength)
+	}
+	plainHTTP := u.Scheme == "http" && u.Hostname() != ""
+	switch {
+	case urls.Secure(u), hasAppScheme(u), plainHTTP && rule == httpAllowed:
+		return ""
+	case plainHTTP && rule == httpNeedsOption:
+		return "must use https, or http on loopback; `http_redirects` allows it, and sends codes unencrypted"
+	}
+	return "must use https, http on loopback, or an app's own scheme like com.example.app, and none that a browser runs or opens"
+}
+
+var userInfoPattern = regexp.MustCompile(`//[^/?#]*@`)
+
+// withoutUserInfo hides a URI's user name and password, so that an error can quote it.
+func withoutUserInfo(uri string) string { return userInfoPattern.ReplaceAllString(uri, "//...@") }
 
 // AcceptsRedirect reports whether a code may be sent to uri. The match is exact,
 // but for the port of a loopback address (RFC 8252 §7.3), unless the profile says otherwise.

@@ -13,11 +13,11 @@ import (
 // ErrNoClient means that no client has that id.
 var ErrNoClient = fault.New(fault.NotFound, "there is no such client")
 
-// Version 2 added `deny`. A release that would overlook it refuses such a record,
-// and still reads every other client, since those are written as version 1.
+// Version 2 added the options that an earlier release must not overlook. That release refuses
+// such a record, and still reads every other client, since those are written as version 1.
 var (
-	clients            = store.Table[Client]{Name: "client", Version: 2, Watch: store.WatchRecords}
-	clientsWithoutDeny = store.Table[Client]{Name: clients.Name, Version: 1, Watch: clients.Watch}
+	clients         = store.Table[Client]{Name: "client", Version: 2, Watch: store.WatchRecords}
+	clientsVersion1 = store.Table[Client]{Name: clients.Name, Version: 1, Watch: clients.Watch}
 )
 
 // Ref locates a stored client, for reading it together with other records.
@@ -25,10 +25,12 @@ func Ref(id string) store.Ref[Client] { return clients.At(store.Directory, id) }
 
 // refToWrite is [Ref] in the oldest version that holds all of a client.
 func refToWrite(c *Client) store.Ref[Client] {
-	if c.Deny.IsZero() {
-		return clientsWithoutDeny.At(store.Directory, c.ID)
+	// Overlooked, keys would leave a public client, and a claim may be what limits a person in the app.
+	needsVersion2 := !c.Deny.IsZero() || c.HasKeys() || c.RequirePAR || len(c.Claims) > 0
+	if needsVersion2 {
+		return Ref(c.ID)
 	}
-	return Ref(c.ID)
+	return clientsVersion1.At(store.Directory, c.ID)
 }
 
 // Registry finds and keeps clients: configured, made at run time, or unverified.

@@ -31,6 +31,8 @@ type Unknown struct {
 	Resources, Scopes []string
 	Allow             allow.Rules
 	Deny              allow.Deny
+	// RefreshGrace is nil for the default.
+	RefreshGrace *time.Duration
 }
 
 // Normalize fills in the defaults, or says what is wrong.
@@ -52,7 +54,13 @@ func (u *Unknown) Normalize() error {
 		}
 		u.DocumentHosts[i] = strings.ToLower(host)
 	}
-	template := Client{Scopes: u.Scopes, Resources: u.Resources, Allow: u.Allow, Deny: u.Deny}
+	template := Client{Scopes: u.Scopes, Resources: u.Resources, Allow: u.Allow, Deny: u.Deny, RefreshGrace: u.RefreshGrace}
+	if err := template.checkOptions(OIDC.Rules()); err != nil {
+		return err
+	}
+	if len(template.Scopes) == 0 {
+		template.Scopes = []string{"profile", "email"}
+	}
 	if err := template.normalizeAccess(OIDC.Rules()); err != nil {
 		return err
 	}
@@ -99,6 +107,7 @@ func (u *Unknown) applyTo(c *Client) *Client {
 		c.Resources = u.Resources
 		c.Allow = u.Allow
 		c.Deny = u.Deny
+		c.RefreshGrace = u.RefreshGrace
 	}
 	return c
 }

@@ -2,6 +2,7 @@
 package param
 
 import (
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
@@ -30,6 +31,25 @@ func Refuse(code, description string) error { return fault.Coded(fault.Invalid, 
 
 // Invalid returns the error invalid_request.
 func Invalid(description string) error { return Refuse("invalid_request", description) }
+
+// Quote makes a value that a client sent fit for error_description, which takes only some
+// of ASCII (RFC 6749 §5.2). It is not for a parameter that carries a credential.
+func Quote(value string) string {
+	const maxQuoted = 200
+	var quoted strings.Builder
+	for i, b := range []byte(value) {
+		if i == maxQuoted {
+			quoted.WriteString("...")
+			break
+		}
+		if b < ' ' || b > '~' || strings.IndexByte(`"'\`, b) >= 0 {
+			fmt.Fprintf(&quoted, "%%%02X", b)
+		} else {
+			quoted.WriteByte(b)
+		}
+	}
+	return "'" + quoted.String() + "'"
+}
 
 // Require refuses a request in which one of the parameters is missing or empty.
 func Require(params url.Values, names ...string) error {

@@ -1,0 +1,151 @@
+package client
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
+	"github.com/postern-auth/postern/internal/oauth/preset"
+)
+
+const (
+	// defaultRefreshGrace is for the clients that [Client.Lenient] reports.
+	defaultRefreshGrace = 10 * time.Second
+	maxRefreshGrace     = time.Hour
+)
+
+// Lenient reports whether the client is a program that was not written for this site:
+// it has an `app`, or introduced itself. A scope that it may not have is dropped, not refused.
+func (c *Client) Lenient() bool { return c.App != "" || c.Unverified }
+
+// Grace returns how long a repeated refresh gets the same successor.
+func (c *Client) Grace() time.Duration {
+	switch {
+	case c.RefreshGrace != nil:
+		return *c.RefreshGrace
+	case c.Lenient():
+		return defaultRefreshGrace
+	}
+	return 0
+}
+
+// Preset returns the preset that `app` names, or nil.
+func (c *Client) Preset() *preset.Preset { return preset.Find(c.App) }
+
+// ApplyPreset adds what the client's app needs to its own options. It comes before
+// [Client.Normalize]. A stored client keeps the result, so no upgrade widens it.
+func (c *Client) ApplyPreset() error {
+	if c.App == "" && c.AppURL == "" {
+		return nil
+	}
+	c.App = strings.ToLower(c.App)
+	c.AppURL = strings.TrimRight(c.AppURL, "/")
+	if err := c.checkApp(); err != nil {
+		return err
+	}
+	p := c.Preset()
+	c.Name = cmp.Or(c.Name, p.Name)
+	c.RedirectURIs = appendMissing(c.RedirectURIs, c.belowAppURL(p.RedirectURIs...))
+	c.PostLogoutRedirectURIs = appendMissing(c.PostLogoutRedirectURIs, c.belowAppURL(p.PostLogoutRedirectURIs...))
+	c.BackchannelLogoutURI = cmp.Or(c.BackchannelLogoutURI, c.PresetBackchannelURI())
+
+	// A list with openid in it is whole. Any other was meant as an addition.
+	if !slices.Contains(c.Scopes, "openid") {
+		c.Scopes = appendMissing(OIDC.Rules().DefaultScopes, c.Scopes)
+	}
+	c.Scopes = appendMissing(c.Scopes, p.Scopes)
+	implied := slices.DeleteFunc(slices.Clone(p.ImpliedScopes), func(scope string) bool { return !slices.Contains(c.Scopes, scope) })
+	c.ImpliedScopes = appendMissing(c.ImpliedScopes, implied)
+
+	c.Claims = slices.Clone(c.Claims)
+	for _, claim := range p.Claims {
+		if !slices.ContainsFunc(c.Claims, func(own customclaim.Claim) bool { return own.Name == claim.Name }) {
+			c.Claims = append(c.Claims, claim)
+		}
+	}
+	return nil
+}
+
+func (c *Client) checkApp() error {
+	p := c.Preset()
+	switch {
+	case c.App == "":
+		return invalid("app_url: it needs `app` beside it")
+	case p == nil:
+		return invalid("app: there is no preset %.80q; use generic with `redirect_uris`, or one of: %s",
+			c.App, strings.Join(preset.IDs()[1:], ", "))
+	case !cmp.Or(c.Profile, OIDC).Rules().TakesPresets:
+		return invalid("app: profile %.80s has no such option; remove it, or use profile oidc", c.Profile)
+	case c.AppURL != "":
+		return checkAppURL(c.AppURL)
+	}
+	needsURL := len(c.belowAppURL(p.RedirectURIs...)) < len(p.RedirectURIs)
+	if needsURL && len(c.RedirectURIs) == 0 {
+		return invalid("app %s: give the app's address too, like https://%[1]s.example.com", p.ID)
+	}
+	return nil
+}
+
+func checkAppURL(address string) error {
+	if !IsWebURL(address) || strings.ContainsAny(address, "?#*@") {
+		return invalid("app: %.200q must be the app's whole address, like https://app.example.com, "+
+			"without a query, fragment, wildcard or user name", withoutUserInfo(address))
+	}
+	return nil
+}
+
+// RemovePreset takes back what [Client.ApplyPreset] added, before `app` or its address changes.
+func (c *Client) RemovePreset() {
+	p := c.Preset()
+	if p == nil {
+		return
+	}
+	if c.Name == p.Name {
+		c.Name = ""
+	}
+	if c.BackchannelLogoutURI == c.PresetBackchannelURI() {
+		c.BackchannelLogoutURI = ""
+	}
+	c.RedirectURIs = without(c.RedirectURIs, c.belowAppURL(p.RedirectURIs...))
+	c.PostLogoutRedirectURIs = without(c.PostLogoutRedirectURIs, c.belowAppURL(p.PostLogoutRedirectURIs...))
+	c.Scopes = without(c.Scopes, p.Scopes)
+	c.ImpliedScopes = without(c.ImpliedScopes, p.ImpliedScopes)
+	c.Claims = slices.DeleteFunc(slices.Clone(c.Claims), func(claim customclaim.Claim) bool {
+		return slices.ContainsFunc(p.Claims, func(added customclaim.Claim) bool { return reflect.DeepEqual(added, claim) })
+	})
+	c.PKCEOptional = false
+}
+
+// PresetBackchannelURI returns the back-channel logout URI that the client's preset gives it, if any.
+func (c *Client) PresetBackchannelURI() string {
+	p := c.Preset()
+	if p == nil {
+		return ""
+	}
+	return cmp.Or(c.belowAppURL(p.BackchannelLogoutURI)...)
+}
+
+// belowAppURL fills the app's address into a preset's URIs. Without an address, those that need it are left out.
+func (c *Client) belowAppURL(templates ...string) []string {
+	var uris []string
+	for _, template := range templates {
+		path, needsURL := strings.CutPrefix(template, "{url}")
+		switch {
+		case !needsURL:
+			uris = append(uris, template)
+		case c.AppURL != "":
+			uris = append(uris, c.AppURL+path)
+		}
+	}
+	return uris
+}
+
+// appendMissing returns a copy of list, with those of more that it lacks.
+func appendMissing(list, more []string) []string { return slices.Concat(list, without(more, list)) }
+
+func without(list, unwanted []string) []string {
+	return slices.DeleteFunc(slices.Clone(list), func(value string) bool { return slices.Contains(unwanted, value) })
+}
