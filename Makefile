@@ -60,6 +60,7 @@ test-tools:
 	scripts/install-test-tools
 	scripts/install-test-peers
 	cd integration/pages && npm install --no-package-lock --no-audit --no-fund --prefer-offline
+	cd integration/apps && npm install --no-package-lock --no-audit --no-fund --prefer-offline --ignore-scripts
 
 # BENCH takes the flags in docs/performance.md, as in BENCH='-rounds 2 -many 0'.
 bench: build
