@@ -38,11 +38,17 @@ type Client struct {
 	// App is the id of a preset, and AppURL the app's address. What the preset adds is in the other fields.
 	App    string `json:"app,omitempty"`
 	AppURL string `json:"app_url,omitempty"`
+	// LogoID names the client's logo, and changes with it. The image is kept elsewhere.
+	LogoID string `json:"logo_id,omitempty"`
+	// newLogo is an image that is still to be stored. See [Client.SetLogo].
+	newLogo []byte
 	// Secrets is empty for a public client, and has more than one during a rotation.
 	Secrets []Secret `json:"secrets,omitempty"`
 	// JWKSURL or JWKS, in place of a secret, has the keys of private_key_jwt.
 	JWKSURL string          `json:"jwks_url,omitempty"`
 	JWKS    json.RawMessage `json:"jwks,omitempty"`
+	// JWKSPublicOnly is to JWKSURL what BackchannelPublicOnly is to its URI.
+	JWKSPublicOnly bool `json:"jwks_public_only,omitempty"`
 
 	RedirectURIs           []string `json:"redirect_uris,omitempty"`
 	PostLogoutRedirectURIs []string `json:"post_logout_redirect_uris,omitempty"`
