@@ -1,6 +1,9 @@
 package admin
 
 import (
+	"cmp"
+	"encoding/json"
+	"math"
 	"net/http"
 	"time"
 
@@ -8,6 +11,8 @@ import (
 	"github.com/postern-auth/postern/internal/core"
 	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
+	"github.com/postern-auth/postern/internal/oauth/preset"
 )
 
 func (a api) clientRoutes() []route {
@@ -33,55 +38,50 @@ type Client struct {
 	ID      string `json:"id"`
 	Name    string `json:"name"`
 	Profile string `json:"profile"`
+	App     string `json:"app"`
+	AppURL  string `json:"app_url"`
+	// LogoURL is where the portal serves the client's logo.
+	LogoURL string `json:"logo_url,omitempty"`
 	// Source is config, api or unverified. Only a client from the API can be changed.
 	Source string `json:"source"`
 	Public bool   `json:"public"`
 	// Secret is only in the reply that makes it.
 	Secret string `json:"secret,omitempty"`
 	// OldSecretsUntil is when the last replaced secret stops working.
-	OldSecretsUntil        time.Time   `json:"old_secrets_until,omitzero"`
-	RedirectURIs           []string    `json:"redirect_uris"`
-	PostLogoutRedirectURIs []string    `json:"post_logout_redirect_uris"`
-	BackchannelLogoutURI   string      `json:"backchannel_logout_uri"`
-	Scopes                 []string    `json:"scopes"`
-	Grants                 []string    `json:"grants"`
-	Resources              []string    `json:"resources"`
-	SkipConsent            bool        `json:"skip_consent"`
-	PKCEOptional           bool        `json:"pkce_optional"`
-	Allow                  allow.Rules `json:"allow"`
-	Deny                   allow.Deny  `json:"deny"`
+	OldSecretsUntil        time.Time           `json:"old_secrets_until,omitzero"`
+	JWKSURL                string              `json:"jwks_url"`
+	JWKS                   json.RawMessage     `json:"jwks,omitempty"`
+	RedirectURIs           []string            `json:"redirect_uris"`
+	PostLogoutRedirectURIs []string            `json:"post_logout_redirect_uris"`
+	HTTPRedirects          bool                `json:"http_redirects"`
+	BackchannelLogoutURI   string              `json:"backchannel_logout_uri"`
+	Scopes                 []string            `json:"scopes"`
+	ImpliedScopes          []string            `json:"implied_scopes"`
+	Claims                 []customclaim.Claim `json:"claims"`
+	Grants                 []string            `json:"grants"`
+	Resources              []string            `json:"resources"`
+	SkipConsent            bool                `json:"skip_consent"`
+	PKCEOptional           bool                `json:"pkce_optional"`
+	RequirePAR             bool                `json:"require_par"`
+	Allow                  allow.Rules         `json:"allow"`
+	Deny                   allow.Deny          `json:"deny"`
 	// AccessTokenSeconds is zero where the site's lifetime applies.
-	AccessTokenSeconds int64     `json:"access_token_seconds"`
-	CreatedAt          time.Time `json:"created_at,omitzero"`
-	CreatedBy          string    `json:"created_by,omitempty"`
-	LapsesAt           time.Time `json:"lapses_at,omitzero"`
+	AccessTokenSeconds int64 `json:"access_token_seconds"`
+	// RefreshGraceSeconds is the grace that applies, also where it is the default.
+	RefreshGraceSeconds int64     `json:"refresh_grace_seconds"`
+	CreatedAt           time.Time `json:"created_at,omitzero"`
+	CreatedBy           string    `json:"created_by,omitempty"`
+	LapsesAt            time.Time `json:"lapses_at,omitzero"`
+	// Setup is what to enter in the app, for a client that has one.
+	Setup    *preset.Setup `json:"setup,omitempty"`
+	Warnings []string      `json:"warnings,omitempty"`
 }
 
-// ClientChange is the body of a PATCH. A field that is left out stays as it is.
-type ClientChange struct {
-	Name                   *string      `json:"name,omitempty"`
-	RedirectURIs           *[]string    `json:"redirect_uris,omitempty"`
-	PostLogoutRedirectURIs *[]string    `json:"post_logout_redirect_uris,omitempty"`
-	BackchannelLogoutURI   *string      `json:"backchannel_logout_uri,omitempty"`
-	Scopes                 *[]string    `json:"scopes,omitempty"`
-	Grants                 *[]string    `json:"grants,omitempty"`
-	Resources              *[]string    `json:"resources,omitempty"`
-	SkipConsent            *bool        `json:"skip_consent,omitempty"`
-	PKCEOptional           *bool        `json:"pkce_optional,omitempty"`
-	Allow                  *allow.Rules `json:"allow,omitempty"`
-	Deny                   *allow.Deny  `json:"deny,omitempty"`
-	AccessTokenSeconds     *int32       `json:"access_token_seconds,omitempty"`
-}
+// HasKeys reports whether the client has keys in place of a secret.
+func (c Client) HasKeys() bool { return c.JWKSURL != "" || len(c.JWKS) > 0 }
 
-// NewClient is the body that creates a client.
-type NewClient struct {
-	// ID defaults to a random id, and Profile to oidc.
-	ID      string `json:"id,omitempty"`
-	Profile string `json:"profile,omitempty"`
-	// Public leaves the client without a secret. Only a native client is public by default.
-	Public *bool `json:"public,omitempty"`
-	ClientChange
-}
+// SecretNotShown stands for the secret in a [Client.Setup], but for the reply that makes the secret.
+const SecretNotShown = "(the client's secret)"
 
 // SecretRotation is the body that replaces a client's secret.
 type SecretRotation struct {
@@ -89,51 +89,42 @@ type SecretRotation struct {
 	OverlapSeconds *int32 `json:"overlap_seconds,omitempty"`
 }
 
-func (change ClientChange) applyTo(c *client.Client) {
-	core.SetIfGiven(&c.Name, change.Name)
-	core.SetIfGiven(&c.RedirectURIs, change.RedirectURIs)
-	core.SetIfGiven(&c.PostLogoutRedirectURIs, change.PostLogoutRedirectURIs)
-	core.SetIfGiven(&c.BackchannelLogoutURI, change.BackchannelLogoutURI)
-	core.SetIfGiven(&c.Scopes, change.Scopes)
-	core.SetIfGiven(&c.Grants, change.Grants)
-	core.SetIfGiven(&c.Resources, change.Resources)
-	core.SetIfGiven(&c.SkipConsent, change.SkipConsent)
-	core.SetIfGiven(&c.PKCEOptional, change.PKCEOptional)
-	core.SetIfGiven(&c.Allow, change.Allow)
-	core.SetIfGiven(&c.Deny, change.Deny)
-	if change.AccessTokenSeconds != nil {
-		c.AccessTokenLifetime = time.Duration(*change.AccessTokenSeconds) * time.Second
-	}
-}
-
 func (a api) viewClient(c *client.Client, secret string) Client {
 	view := Client{
 		ID:                     c.ID,
 		Name:                   c.Name,
 		Profile:                string(c.Profile),
-		Source:                 SourceAPI,
+		App:                    c.App,
+		AppURL:                 c.AppURL,
+		Source:                 sourceOf(c),
 		Public:                 !c.Confidential(),
 		Secret:                 secret,
+		JWKSURL:                c.JWKSURL,
+		JWKS:                   c.JWKS,
 		RedirectURIs:           nonNil(c.RedirectURIs),
 		PostLogoutRedirectURIs: nonNil(c.PostLogoutRedirectURIs),
+		HTTPRedirects:          c.HTTPRedirects,
 		BackchannelLogoutURI:   c.BackchannelLogoutURI,
 		Scopes:                 nonNil(c.Scopes),
+		ImpliedScopes:          nonNil(c.ImpliedScopes),
+		Claims:                 nonNil(c.Claims),
 		Grants:                 nonNil(c.Grants),
 		Resources:              nonNil(c.Resources),
 		SkipConsent:            c.SkipConsent,
 		PKCEOptional:           c.PKCEOptional,
+		RequirePAR:             c.RequirePAR,
 		Allow:                  c.Allow,
 		Deny:                   c.Deny,
 		AccessTokenSeconds:     int64(c.AccessTokenLifetime / time.Second),
+		RefreshGraceSeconds:    int64(math.Ceil(c.Grace().Seconds())),
 		CreatedAt:              c.CreatedAt,
 		CreatedBy:              c.CreatedBy,
 		LapsesAt:               c.LapsesAt,
+		Setup:                  a.setupOf(c, secret),
+		Warnings:               a.ClientWarnings(c),
 	}
-	switch {
-	case c.Configured:
-		view.Source = SourceConfig
-	case c.Unverified:
-		view.Source = SourceUnverified
+	if c.LogoID != "" {
+		view.LogoURL = a.URL(web.IconsPath + c.LogoID)
 	}
 	for _, s := range c.Secrets {
 		if s.ExpiresAt.After(a.Store.Now()) && s.ExpiresAt.After(view.OldSecretsUntil) {
@@ -141,6 +132,29 @@ func (a api) viewClient(c *client.Client, secret string) Client {
 		}
 	}
 	return view
+}
+
+func sourceOf(c *client.Client) string {
+	switch {
+	case c.Configured:
+		return SourceConfig
+	case c.Unverified:
+		return SourceUnverified
+	}
+	return SourceAPI
+}
+
+// setupOf returns nil for a client without a preset. secret is empty unless it has just been made.
+func (a api) setupOf(c *client.Client, secret string) *preset.Setup {
+	p := c.Preset()
+	if p == nil {
+		return nil
+	}
+	values := preset.Values{Issuer: a.Issuer, URL: c.AppURL, ClientID: c.ID}
+	if len(c.Secrets) > 0 {
+		values.ClientSecret = cmp.Or(secret, SecretNotShown)
+	}
+	return new(p.Setup(values))
 }
 
 func (a api) listClients(w http.ResponseWriter, r *http.Request) error {
@@ -160,8 +174,10 @@ func (a api) createClient(w http.ResponseWriter, r *http.Request) error {
 	if err := web.ReadStrictJSON(r, &body); err != nil {
 		return err
 	}
-	c := &client.Client{ID: body.ID, Profile: client.Profile(body.Profile)}
-	body.applyTo(c)
+	c, err := body.draft()
+	if err != nil {
+		return err
+	}
 	secret, err := adminOf(r).CreateClient(r.Context(), c, body.Public)
 	if err != nil {
 		return err
@@ -182,7 +198,11 @@ func (a api) changeClient(w http.ResponseWriter, r *http.Request) error {
 	if err := web.ReadStrictJSON(r, &change); err != nil {
 		return err
 	}
-	c, err := adminOf(r).ChangeClient(r.Context(), r.PathValue("id"), change.applyTo)
+	apply, err := change.prepare()
+	if err != nil {
+		return err
+	}
+	c, err := adminOf(r).ChangeClient(r.Context(), r.PathValue("id"), apply)
 	if err != nil {
 		return err
 	}
@@ -200,7 +220,7 @@ func (a api) rotateClientSecret(w http.ResponseWriter, r *http.Request) error {
 	}
 	overlap := client.DefaultOverlap
 	if body.OverlapSeconds != nil {
-		overlap = time.Duration(*body.OverlapSeconds) * time.Second
+		overlap = seconds(*body.OverlapSeconds)
 	}
 	if overlap < 0 {
 		return web.Refuse(http.StatusBadRequest, "", "overlap_seconds: must be 0 or more")

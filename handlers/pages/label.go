@@ -19,18 +19,25 @@ type Label struct {
 	Icon  template.URL
 }
 
-// NewLabel makes a label of a title and an image file's content.
+// NewLabel makes a label of a gate's title and an image file's content.
 func NewLabel(title string, icon []byte) (Label, error) {
-	if title == "" && len(icon) == 0 {
-		return Label{}, nil
-	}
 	if utf8.RuneCountInString(title) > maxTitleLength || text.Clean(title) != title {
 		return Label{}, fmt.Errorf("title: it must be one line of up to %d characters", maxTitleLength)
 	}
-	image, err := imageURL(icon)
+	return newLabel(title, "icon", icon)
+}
+
+// NewLogo makes a label of a client's logo alone.
+func NewLogo(content []byte) (Label, error) { return newLabel("", "logo", content) }
+
+func newLabel(title, imageOption string, content []byte) (Label, error) {
+	if title == "" && len(content) == 0 {
+		return Label{}, nil
+	}
+	image, err := imageURL(content)
 	if err != nil {
-		return Label{}, fmt.Errorf("icon: %w", err)
+		return Label{}, fmt.Errorf("%s: %w", imageOption, err)
 	}
 	const idLength = 12
-	return Label{ID: secret.Hash(title + "\n" + string(icon))[:idLength], Title: title, Icon: image}, nil
+	return Label{ID: secret.Hash(title + "\n" + string(content))[:idLength], Title: title, Icon: image}, nil
 }

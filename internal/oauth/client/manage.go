@@ -26,13 +26,15 @@ const (
 var (
 	ErrConfigured = fault.Coded(fault.Conflict, "read_only", "the client comes from the config; change it there")
 	ErrUnverified = fault.Coded(fault.Conflict, "read_only", "the client introduced itself; it can only be removed")
+
+	errLastKeys = invalid("jwks and jwks_url: without its keys, anyone could act as the client; give it others, or delete it")
 )
 
-// Create stores a client, with a random id if it has none. A confidential one
-// gets a secret, which is returned and not kept.
-func (r *Registry) Create(ctx context.Context, c *Client, confidential bool) (clientSecret string, err error) {
+// Create stores a client, with a random id if it has none. A secret,
+// if it is to have one, is returned and not kept.
+func (r *Registry) Create(ctx context.Context, c *Client, withSecret bool) (clientSecret string, err error) {
 	c.ID = cmp.Or(c.ID, uuid.NewString())
-	if confidential {
+	if withSecret {
 		clientSecret = c.addSecret()
 	}
 	if err := c.Normalize(); err != nil {
@@ -47,12 +49,13 @@ func (r *Registry) Create(ctx context.Context, c *Client, confidential bool) (cl
 			return fault.Coded(fault.Conflict, "client_exists", "there already is a client "+c.ID)
 		}
 		c.CreatedAt = tx.Now()
+		putLogo(tx, c, "")
 		put(tx, c)
 		return reserveUsernames(tx, c.ID, nil, c.Allow.Users)
 	})
 }
 
-// Change applies a change to a client that was made at run time.
+// Change applies a change to a client that was made at run time. Keys end its secrets at once.
 func (r *Registry) Change(ctx context.Context, id string, change func(*Client) error) (c *Client, err error) {
 	err = r.store.Update(ctx, store.Directory, func(tx *store.Tx) (err error) {
 		if c, err = r.editable(tx, id); err != nil {
@@ -62,17 +65,24 @@ func (r *Registry) Change(ctx context.Context, id string, change func(*Client) e
 			return ErrUnverified
 		}
 		usersBefore := slices.Clone(c.Allow.Users)
+		logoIDBefore := c.LogoID
+		wasConfidential := c.Confidential()
 		if err := change(c); err != nil {
 			return err
 		}
-		// Normalize would fill an empty list with the defaults, so a slip would widen the client.
-		emptied := len(c.Scopes) == 0 || len(c.Grants) == 0
-		if emptied && !c.Profile.Rules().ExternalAuth {
-			return invalid("scopes and grants: name at least one of each")
+		if c.HasKeys() {
+			c.Secrets = nil
+		}
+		if wasConfidential && !c.Confidential() {
+			return errLastKeys
+		}
+		if err := c.CheckNotEmptied(); err != nil {
+			return err
 		}
 		if err := c.Normalize(); err != nil {
 			return err
 		}
+		putLogo(tx, c, logoIDBefore)
 		put(tx, c)
 		return reserveUsernames(tx, id, usersBefore, c.Allow.Users)
 	})
@@ -85,6 +95,9 @@ func (r *Registry) RotateSecret(ctx context.Context, id string, overlap time.Dur
 	c, err = r.Change(ctx, id, func(c *Client) error {
 		if !c.Confidential() {
 			return fault.New(fault.Conflict, "the client is public, and has no secret to rotate")
+		}
+		if c.HasKeys() {
+			return fault.New(fault.Conflict, "the client has keys in place of a secret; change `jwks`, or the keys at `jwks_url`")
 		}
 		now := r.store.Now()
 		end := now.Add(overlap)
@@ -116,6 +129,7 @@ func (r *Registry) Delete(ctx context.Context, id string) error {
 		}
 		Ref(id).Delete(tx)
 		denyRef(id).Delete(tx)
+		deleteLogo(tx, c.LogoID)
 		return reserveUsernames(tx, id, c.Allow.Users, nil)
 	})
 }

@@ -1,0 +1,49 @@
+package client
+
+import (
+	"strings"
+)
+
+// Edit applies a change to a stored client. If the change gives it another app or
+// address, the earlier preset's part is taken back first. [Client.ApplyPreset] is
+// then owed, which Edit reports. change may be called twice.
+func (c *Client) Edit(change func(*Client)) (owesPreset bool) {
+	before := *c
+	change(c)
+	sameAddress := strings.TrimRight(c.AppURL, "/") == before.AppURL
+	if sameAddress && strings.EqualFold(c.App, before.App) {
+		c.App = before.App
+		c.AppURL = before.AppURL
+		return false
+	}
+	*c = before
+	c.RemovePreset()
+	change(c)
+	if moved := !sameAddress && c.AppURL != ""; moved {
+		c.removePresetURIsOf(&before)
+	}
+	return true
+}
+
+// removePresetURIsOf is for a change that moves the app and also sends back the lists that it was shown.
+func (c *Client) removePresetURIsOf(before *Client) {
+	p := before.Preset()
+	if p == nil {
+		return
+	}
+	c.RedirectURIs = without(c.RedirectURIs, before.belowAppURL(p.RedirectURIs...))
+	c.PostLogoutRedirectURIs = without(c.PostLogoutRedirectURIs, before.belowAppURL(p.PostLogoutRedirectURIs...))
+	if c.BackchannelLogoutURI == before.PresetBackchannelURI() {
+		c.BackchannelLogoutURI = ""
+	}
+}
+
+// CheckNotEmptied refuses a change that leaves no scope or no grant. The defaults
+// would take their place, so a slip would widen the client.
+func (c *Client) CheckNotEmptied() error {
+	emptied := len(c.Scopes) == 0 || len(c.Grants) == 0
+	if emptied && !c.Profile.Rules().ExternalAuth {
+		return invalid("scopes and grants: name at least one of each")
+	}
+	return nil
+}
