@@ -37,6 +37,9 @@ type Account struct {
 	AvatarURL  string `json:"avatar_url,omitempty"`
 	Newsletter bool   `json:"newsletter,omitempty"`
 
+	// Attributes are set by administrators alone, through [Account.SetAttributes].
+	Attributes map[string]string `json:"attributes,omitempty"`
+
 	// Organization is a slug.
 	Organization string     `json:"organization"`
 	Roles        []string   `json:"roles,omitempty"`

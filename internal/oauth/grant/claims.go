@@ -5,6 +5,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/signin/session"
 	"github.com/postern-auth/postern/internal/token"
 )
@@ -88,6 +89,31 @@ type IDClaims struct {
 	AMR        []string `json:"amr"`
 	AccessHash string   `json:"at_hash"`
 	SessionID  string   `json:"sid,omitempty"`
+}
+
+// Hint is what Postern reads of an ID token that comes back as id_token_hint.
+// A client's own claims may have given any other name a value of another type.
+type Hint struct {
+	token.Base
+	SessionID string `json:"sid"`
+}
+
+// overlaidIDClaims marshals as its Overlay, which reads the IDClaims once signing has completed them.
+type overlaidIDClaims struct {
+	*IDClaims
+	customclaim.Overlay
+}
+
+// withCustomClaims puts the client's own claims on top of an ID token's.
+func (i *Issued) withCustomClaims(standard *IDClaims) token.Claims {
+	if len(i.Client.Claims) == 0 {
+		return standard
+	}
+	return overlaidIDClaims{IDClaims: standard, Overlay: overlay(standard, i.Person, i.Client, i.Scopes)}
+}
+
+func overlay(standard any, p *directory.Person, c *client.Client, scopes []string) customclaim.Overlay {
+	return customclaim.Overlay{Standard: standard, Claims: c.Claims, Source: customclaim.Source{Person: p, ClientID: c.ID, Scopes: scopes}}
 }
 
 func (t *Terms) acr() string {

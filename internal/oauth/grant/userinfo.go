@@ -28,8 +28,16 @@ type nativeProfile struct {
 	AvatarURL   *string `json:"avatar_url"`
 }
 
-// UserInfoOf returns what userinfo may tell a client with these scopes.
-func UserInfoOf(p *directory.Person, c *client.Client, scopes []string) UserInfo {
+// UserInfoOf returns what userinfo tells a client with these scopes: a [UserInfo], with the client's own claims on top.
+func UserInfoOf(p *directory.Person, c *client.Client, scopes []string) any {
+	info := standardUserInfo(p, c, scopes)
+	if len(c.Claims) == 0 {
+		return info
+	}
+	return overlay(info, p, c, scopes)
+}
+
+func standardUserInfo(p *directory.Person, c *client.Client, scopes []string) UserInfo {
 	info := UserInfo{Subject: p.ID, UserID: p.ID, Profile: ProfileOf(p, c, scopes), Groups: GroupsOf(p, scopes)}
 	if !SeesProfile(c, scopes) {
 		return info
