@@ -13,7 +13,6 @@ import (
 
 	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/oauth/client"
-	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/secret"
 )
 
@@ -50,7 +49,7 @@ type ClientConfig struct {
 	// Scopes that are granted unasked. Default: none.
 	ImpliedScopes []string `json:"implied_scopes,omitempty"`
 	// Claims of the client's own, for its ID tokens and userinfo. Default: none.
-	Claims []customclaim.Claim `json:"claims,omitempty"`
+	Claims []ClaimConfig `json:"claims,omitempty"`
 	// Any of authorization_code, refresh_token, client_credentials and device_code.
 	// Default: the first two; for native and ctfd, the first.
 	Grants []string `json:"grants,omitempty"`
@@ -114,6 +113,7 @@ func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 	c.Clients = append(c.Clients, config)
 	err = options{
 		"app":                       config.parseApp,
+		"claim":                     config.parseClaim,
 		"logo":                      one(&config.Logo),
 		"jwks_url":                  one(&config.JWKSURL),
 		"jwks":                      one(&config.JWKS),
@@ -196,7 +196,7 @@ func (c *ClientConfig) build(values resolver) (*client.Client, error) {
 		JWKSURL:                e.text("jwks_url", c.JWKSURL),
 		HTTPRedirects:          c.HTTPRedirects,
 		ImpliedScopes:          c.ImpliedScopes,
-		Claims:                 c.Claims,
+		Claims:                 c.claims(),
 		PKCERequired:           c.PKCERequired,
 		RequirePAR:             c.RequirePAR,
 		RefreshGrace:           (*time.Duration)(c.RefreshGrace),

@@ -52,7 +52,7 @@ func (h handler) serveLogout(w http.ResponseWriter, r *http.Request) error {
 
 // signOut signs the browser out, whose cookies may all be outdated, and ends the
 // hint's session: a client's server may call without the browser.
-func (h handler) signOut(w http.ResponseWriter, r *http.Request, hint *grant.IDClaims) error {
+func (h handler) signOut(w http.ResponseWriter, r *http.Request, hint *grant.Hint) error {
 	if len(r.Cookies()) > 0 {
 		if err := h.SignOut(w, r); err != nil {
 			return err

@@ -20,6 +20,7 @@ import (
 	"github.com/postern-auth/postern/internal/event/webhook"
 	"github.com/postern-auth/postern/internal/httpclient"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/oauth/grant"
 	"github.com/postern-auth/postern/internal/onboard/accountclaim"
 	"github.com/postern-auth/postern/internal/ratelimit"
@@ -104,6 +105,7 @@ func (c *Core) wireClients(settings Settings) {
 	c.NoteRules(settings.UnknownClients.Allow, settings.UnknownClients.Deny)
 	for _, configured := range settings.Clients {
 		c.NoteRules(configured.Allow, configured.Deny)
+		c.Providers.NeedGroups(customclaim.Groups(configured.Claims)...)
 	}
 }
 

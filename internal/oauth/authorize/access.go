@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/oauth/grant"
 	"github.com/postern-auth/postern/internal/oauth/param"
 )
@@ -38,7 +39,7 @@ func ParseRequestedAccess(c *client.Client, params url.Values) (RequestedAccess,
 // ConsentScopes returns the scopes to show at consent, the standard ones first.
 // They include what the client learns without asking.
 func (a RequestedAccess) ConsentScopes(c *client.Client) []string {
-	shown := slices.Concat([]string{grant.ScopeOpenID}, a.Scopes, c.Profile.Rules().ExtraConsentScopes)
+	shown := slices.Concat([]string{grant.ScopeOpenID}, a.Scopes, c.Profile.Rules().ExtraConsentScopes, customclaim.ConsentScopes(c.Claims))
 	standard := grant.Intersect(grant.PersonScopes, shown)
 	return append(standard, slices.DeleteFunc(shown, grant.IsPersonScope)...)
 }

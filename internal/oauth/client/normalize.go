@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/postern-auth/postern/internal/fault"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/text"
 	"github.com/postern-auth/postern/internal/urls"
 )
@@ -157,6 +158,9 @@ func (c *Client) normalizeAccess(rules ProfileRules) (err error) {
 		if c.Resources[i], err = urls.CanonicalResource(text); err != nil {
 			return invalid("resources: %v", err)
 		}
+	}
+	if c.Claims, err = customclaim.Normalize(c.Claims); err != nil {
+		return err
 	}
 	if len(c.Allow.Services) > 0 {
 		return invalid("allow service: only a gate admits services; here, name the people who may use the client")

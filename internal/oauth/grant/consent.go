@@ -12,6 +12,7 @@ import (
 	"github.com/postern-auth/postern/internal/directory/allow"
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/validity"
 )
@@ -73,6 +74,11 @@ func interceptable(c *client.Client, redirectURI string) bool {
 	return !c.Confidential() && redirectURI != "" && client.OnDevice(redirectURI)
 }
 
+// scopesToApprove adds the scopes that describe the client's own claims, so that a claim that tells more is asked about.
+func scopesToApprove(c *client.Client, scopes []string) []string {
+	return Union(scopes, customclaim.ConsentScopes(c.Claims))
+}
+
 // findConsent returns nil if there is no consent, or if it was given to an earlier client with the same id.
 func (m *Grants) findConsent(tx *store.Tx, accountID string, c *client.Client) (*Consent, error) {
 	consent, err := consentRef(accountID, c.ID).Find(tx)
@@ -104,7 +110,7 @@ func (m *Grants) requireConsent(tx *store.Tx, c *client.Client, code *Code) erro
 	switch {
 	case err != nil:
 		return err
-	case consent == nil, !Covers(consent.Scopes, code.Scopes), !Covers(consent.Resources, code.Resources):
+	case consent == nil, !Covers(consent.Scopes, scopesToApprove(c, code.Scopes)), !Covers(consent.Resources, code.Resources):
 		return ErrConsentRequired
 	case interceptable(c, code.RedirectURI) && !slices.Contains(consent.DeviceURIs, code.RedirectURI):
 		return ErrConsentRequired
@@ -131,7 +137,7 @@ func (m *Grants) rememberConsent(tx *store.Tx, c *client.Client, terms *Terms, r
 		consent = &Consent{ClientID: c.ID, ClientConfigured: c.Configured}
 	}
 	consent.ClientType = c.Type()
-	consent.add(terms.Scopes, terms.Resources, tx.Now())
+	consent.add(scopesToApprove(c, terms.Scopes), terms.Resources, tx.Now())
 	// Only a URI that the client lists with its port is remembered, since any other port may be any program's.
 	if interceptable(c, redirectURI) {
 		consent.DeviceURIs = Intersect(Union(consent.DeviceURIs, []string{redirectURI}), c.RedirectURIs)

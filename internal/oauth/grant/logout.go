@@ -14,7 +14,7 @@ import (
 // LogoutRequest is a checked request of OpenID Connect RP-Initiated Logout 1.0.
 type LogoutRequest struct {
 	// Hint is set if a client that is trusted to end a session has named one.
-	Hint *IDClaims
+	Hint *Hint
 	// RedirectURI is where the browser goes afterwards, if anywhere.
 	RedirectURI string
 }

@@ -47,7 +47,7 @@ func (m *Grants) Sign(ctx context.Context, issued *Issued) (Tokens, error) {
 	if !slices.Contains(issued.Scopes, ScopeOpenID) {
 		return tokens, nil
 	}
-	if tokens.ID, err = keys.Sign(IDJWT, issued.idClaims(tokens.Access), tokens.ExpiresIn); err != nil {
+	if tokens.ID, err = keys.Sign(IDJWT, issued.withCustomClaims(issued.idClaims(tokens.Access)), tokens.ExpiresIn); err != nil {
 		return Tokens{}, fmt.Errorf("signing the ID token: %w", err)
 	}
 	return tokens, nil
@@ -93,12 +93,12 @@ func (i *Issued) idClaims(accessToken string) *IDClaims {
 
 // ReadHint reads an id_token_hint, which may have expired. It returns nil for
 // anything that is not one of this site's ID tokens.
-func (m *Grants) ReadHint(ctx context.Context, text string) (*IDClaims, error) {
+func (m *Grants) ReadHint(ctx context.Context, text string) (*Hint, error) {
 	keys, err := m.keyring.Keys(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("loading the keys: %w", err)
 	}
-	claims := new(IDClaims)
+	claims := new(Hint)
 	if !verifyIgnoringExpiry(keys, IDJWT, text, claims) {
 		return nil, nil
 	}
