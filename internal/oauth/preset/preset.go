@@ -7,7 +7,7 @@ import (
 	_ "embed"
 	"encoding/json"
 	"fmt"
-	"slices"
+	"strings"
 	"sync"
 
 	"github.com/postern-auth/postern/internal/oauth/customclaim"
@@ -20,6 +20,8 @@ const Generic = "generic"
 type Preset struct {
 	ID   string `json:"id"`
 	Name string `json:"name"`
+	// Aliases are other spellings of the id.
+	Aliases []string `json:"aliases,omitempty"`
 	// Public marks an app that cannot keep a secret.
 	Public bool `json:"public,omitempty"`
 
@@ -41,6 +43,8 @@ type Preset struct {
 	Sources []string `json:"sources,omitempty"`
 	// RunAgainst is the version of the real app that has signed in with the preset, if any has.
 	RunAgainst string `json:"run_against,omitempty"`
+	// Request is what the app sends and reads. Only integration/presets reads it, to replay it.
+	Request json.RawMessage `json:"request"`
 }
 
 //go:embed presets.json
@@ -68,11 +72,21 @@ func IDs() []string {
 	return ids
 }
 
-// Find returns a preset, which the caller must not modify, or nil.
-func Find(id string) *Preset {
-	i := slices.IndexFunc(all(), func(p *Preset) bool { return p.ID == id })
-	if i < 0 {
-		return nil
+// Find returns the preset with an id or alias, or nil. Case, hyphens and underscores
+// do not count. The caller must not modify the preset.
+func Find(name string) *Preset { return byName()[foldName(name)] }
+
+var byName = sync.OnceValue(func() map[string]*Preset {
+	presets := map[string]*Preset{}
+	for _, p := range all() {
+		presets[foldName(p.ID)] = p
+		for _, alias := range p.Aliases {
+			presets[foldName(alias)] = p
+		}
 	}
-	return all()[i]
-}
+	return presets
+})
+
+var separators = strings.NewReplacer("-", "", "_", "")
+
+func foldName(name string) string { return separators.Replace(strings.ToLower(name)) }

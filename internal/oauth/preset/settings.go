@@ -22,11 +22,17 @@ type Setup struct {
 	Notes    []string  `json:"notes,omitempty"`
 }
 
-// Setup fills in {issuer}, {url}, {client_id} and {client_secret}.
+const secretPlaceholder = "{client_secret}"
+
+// Setup fills in {issuer}, {url}, {client_id} and {client_secret}. For a client without
+// a secret, the secret's own setting is left out, and within a longer value it is empty.
 func (p *Preset) Setup(v Values) Setup {
-	fill := strings.NewReplacer("{issuer}", v.Issuer, "{url}", v.URL, "{client_id}", v.ClientID, "{client_secret}", v.ClientSecret)
+	fill := strings.NewReplacer("{issuer}", v.Issuer, "{url}", v.URL, "{client_id}", v.ClientID, secretPlaceholder, v.ClientSecret)
 	setup := Setup{Where: fill.Replace(p.Where)}
 	for _, setting := range p.Settings {
+		if setting.Value == secretPlaceholder && v.ClientSecret == "" {
+			continue
+		}
 		setup.Settings = append(setup.Settings, Setting{Name: setting.Name, Value: fill.Replace(setting.Value)})
 	}
 	for _, note := range p.Notes {
