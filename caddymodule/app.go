@@ -85,6 +85,11 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 		return err
 	}
 	a.wire(settings, origin)
+	for _, c := range settings.Clients {
+		for _, problem := range c.Warnings() {
+			a.log.Warn(problem, "client", c.ID)
+		}
+	}
 	return a.registerMetrics(ctx.GetMetricsRegistry())
 }
 

@@ -50,7 +50,11 @@ func (h handler) serveAuthorize(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return reply(w, http.StatusOK, goodAuthorize, authorization{RedirectTo: target})
+	approved := authorization{RedirectTo: target}
+	return web.JSON(w, http.StatusOK, struct {
+		envelope[authorization]
+		authorization
+	}{wrap(goodAuthorize, approved), approved})
 }
 
 // approve issues a code, and returns the URL that takes it to the client.

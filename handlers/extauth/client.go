@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/param"
 )
 
 type publicClient struct {
@@ -23,7 +25,10 @@ func (h handler) serveClient(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return reply(w, http.StatusOK, goodClient, viewClient(c))
+	return web.JSON(w, http.StatusOK, struct {
+		envelope[publicClient]
+		publicClient
+	}{wrap(goodClient, viewClient(c)), viewClient(c)})
 }
 
 // externalClient returns an external client. To this surface no other kind exists.
@@ -47,7 +52,7 @@ func (h handler) clientWithRedirect(r *http.Request, id, redirectURI string) (*c
 		return nil, err
 	}
 	if !c.AcceptsRedirect(redirectURI) {
-		return nil, rejected(fmt.Errorf("the redirect URI is not byte for byte that of client %s", c.ID))
+		return nil, rejected(fmt.Errorf("the redirect URI %s is not byte for byte the `redirect_uris` of client %s", param.Quote(redirectURI), c.ID))
 	}
 	return c, nil
 }

@@ -47,11 +47,17 @@ func rejected(cause error) error {
 // invalidField refuses a body. The message starts with the field's name.
 func invalidField(message string) error { return web.Refuse(http.StatusBadRequest, "", message) }
 
+// envelope is a reply with a payload. The three routes of the flow repeat their payload
+// beside it: rCTF's documentation shows the fields at the top, and its code puts them in data.
+type envelope[T any] struct {
+	kind
+	Data T `json:"data"`
+}
+
+func wrap[T any](k kind, data T) envelope[T] { return envelope[T]{kind: k, Data: data} }
+
 func reply[T any](w http.ResponseWriter, status int, k kind, data T) error {
-	return web.JSON(w, status, struct {
-		kind
-		Data T `json:"data"`
-	}{k, data})
+	return web.JSON(w, status, wrap(k, data))
 }
 
 type (

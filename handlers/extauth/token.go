@@ -47,10 +47,14 @@ func (h handler) serveToken(w http.ResponseWriter, r *http.Request) error {
 	}
 	text, err := h.Grants.RedeemExternal(r.Context(), c, body.Code)
 	if errors.Is(err, grant.ErrInvalid) {
-		return rejected(errors.New("the code is unknown, expired, used, withdrawn or another client's"))
+		return rejected(fmt.Errorf("client %s: the code is unknown, expired, used, withdrawn or another client's", c.ID))
 	}
 	if err != nil {
 		return err
 	}
-	return reply(w, http.StatusOK, goodExchange, tokenResponse{AccessToken: text, TokenType: "bearer"})
+	issued := tokenResponse{AccessToken: text, TokenType: "bearer"}
+	return web.JSON(w, http.StatusOK, struct {
+		envelope[tokenResponse]
+		tokenResponse
+	}{wrap(goodExchange, issued), issued})
 }

@@ -41,7 +41,7 @@ func (h handler) resolveQuery(r *http.Request, query string) (*authorize.Request
 // leads back here, so every rule is checked at the moment a code is issued.
 func (h handler) authorize(w http.ResponseWriter, r *http.Request, req *authorize.Request, approved bool) error {
 	r = pages.WithLocales(r, req.Params.Get("ui_locales"))
-	err := h.takeNextStep(w, r, req, approved)
+	err := forClient(req.Client, h.takeNextStep(w, r, req, approved))
 	if err != nil && req.MayRedirect(err) {
 		return h.respondError(w, r, req, err)
 	}
@@ -50,7 +50,7 @@ func (h handler) authorize(w http.ResponseWriter, r *http.Request, req *authoriz
 
 func (h handler) takeNextStep(w http.ResponseWriter, r *http.Request, req *authorize.Request, approved bool) error {
 	if err := h.rules().Validate(r.Context(), req); err != nil {
-		return withCause(err)
+		return err
 	}
 	user, err := h.userFor(w, r, req)
 	if err != nil {

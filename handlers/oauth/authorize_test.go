@@ -20,11 +20,11 @@ func TestRefusalsThatStayOnAPage(t *testing.T) {
 	f := newFixture(t)
 	unverified := f.register(`{"redirect_uris": ["` + callback + `"]}`)
 	for changes, text := range map[string]string{
-		"client_id=nobody":                 "client_id names no registered client",
-		"redirect_uri=https://other.test/": "redirect_uri is not one of",
+		"client_id=nobody":                 "names no registered client",
+		"redirect_uri=https://other.test/": "is not one of",
 		"client_id=rctf":                   "has routes of its own",
-		"client_id=ctfd&scope=openid":      "A scope is not among",
-		"client_id=" + f.json(unverified, http.StatusCreated).text("client_id"): "resource is missing",
+		"client_id=ctfd&scope=openid":      "lacks",
+		"resource=https://other.test&client_id=" + f.json(unverified, http.StatusCreated).text("client_id"): "unknown_clients",
 	} {
 		f.expectPage(f.authorize(changes), http.StatusBadRequest, text)
 	}
@@ -208,7 +208,7 @@ func (f *fixture) postJSON(path, body string) *webtest.Reply {
 func TestAClientThatRegistersItself(t *testing.T) {
 	f := newFixture(t)
 	f.expectError(f.register(`{`), http.StatusBadRequest, "invalid_client_metadata")
-	f.expectError(f.register(`{"redirect_uris": ["com.example.app:/"]}`), http.StatusBadRequest, "invalid_redirect_uri")
+	f.expectError(f.register(`{"redirect_uris": ["javascript:alert(1)"]}`), http.StatusBadRequest, "invalid_redirect_uri")
 
 	registered := f.json(f.register(`{
 		"redirect_uris": ["`+callback+`"], "grant_types": ["authorization_code", "client_credentials"]

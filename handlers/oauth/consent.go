@@ -144,7 +144,7 @@ func (h handler) serveConsent(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if !approved {
-		return h.respondError(w, r, req, errDenied)
+		return h.respondError(w, r, req, errDenied.Because(fmt.Errorf("client %s", req.Client.ID)))
 	}
 	return h.authorize(w, r, req, true)
 }

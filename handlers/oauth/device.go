@@ -104,7 +104,7 @@ func (h handler) waitingDevice(r *http.Request, userCode string, user *authorize
 		return nil, nil, err
 	}
 	if err := h.rules().Admit(r.Context(), c, device.Scopes, user.Person); err != nil {
-		return nil, nil, err
+		return nil, nil, forClient(c, err)
 	}
 	return device, c, nil
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/oauth/client"
 	"github.com/postern-auth/postern/internal/oauth/grant"
 	"github.com/postern-auth/postern/internal/oauth/param"
 )
@@ -21,10 +22,27 @@ func withCause(err error) error {
 	if refusal, ok := errors.AsType[*param.Error](err); ok {
 		return web.AsError(err).Because(refusal.Cause)
 	}
-	if errors.Is(err, grant.ErrInvalid) {
-		return web.AsError(err).Because(err)
+	if !errors.Is(err, grant.ErrInvalid) {
+		return err
 	}
-	return err
+	e := web.AsError(err)
+	if saysAll := err.Error() == e.Message; saysAll {
+		return e.Because(nil)
+	}
+	return e.Because(err)
+}
+
+// forClient names the client in a refusal, for its error_description and the log.
+func forClient(c *client.Client, err error) error {
+	if err == nil {
+		return nil
+	}
+	e := web.AsError(withCause(err))
+	if e.Status >= http.StatusInternalServerError {
+		return err
+	}
+	e.Message = param.NameClient(c, e.Message)
+	return e
 }
 
 // errorCode gives an error without a code the nearest of RFC 6749 §4.1.2.1.

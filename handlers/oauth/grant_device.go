@@ -30,12 +30,16 @@ func (h handler) serveDeviceAuthorization(w http.ResponseWriter, r *http.Request
 	if err != nil {
 		return err
 	}
+	return forClient(c, h.startDevice(w, r, c, params))
+}
+
+func (h handler) startDevice(w http.ResponseWriter, r *http.Request, c *client.Client, params url.Values) error {
 	if err := c.RequireGrant(client.GrantDevice); err != nil {
 		return err
 	}
 	requested, err := authorize.ParseRequestedAccess(c, params)
 	if err != nil {
-		return withCause(err)
+		return err
 	}
 	deviceCode, userCode, err := h.Grants.StartDevice(r.Context(), grant.DeviceAuthorization{
 		ClientID:  c.ID,

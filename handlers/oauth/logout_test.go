@@ -45,7 +45,7 @@ func TestLogoutRefuses(t *testing.T) {
 	f := newFixture(t)
 	hint := "id_token_hint=" + f.tokens("spa", "").text("id_token")
 	for changes, text := range map[string]string{
-		"client_id=web":                        "was not issued to client_id",
+		"client_id=web":                        "id_token_hint was issued to",
 		"post_logout_redirect_uri=" + callback: "is not one of",
 		"state=a&state=b":                      "is repeated",
 		"state=" + strings.Repeat("s", 8<<10):  "longer than 8 KiB",

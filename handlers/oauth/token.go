@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"net/url"
@@ -43,20 +44,46 @@ func (h handler) serveToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	grantType := params.Get("grant_type")
-	handle := grantTypes[grantType]
-	if handle == nil {
-		return param.Refuse("unsupported_grant_type", "The grant type is not supported.")
+	if grantTypes[grantType] == nil {
+		return h.refuseGrantType(r, params)
 	}
-	req, err := h.readTokenRequest(w, r, params)
+	// A missing client_id is invalid_request, but for client_credentials it is invalid_client.
+	if r.Header.Get("Authorization") == "" && grantType != client.GrantClientCredentials {
+		if err := param.Require(params, "client_id"); err != nil {
+			return err
+		}
+	}
+	c, err := h.authenticateClient(w, r, params)
 	if err != nil {
 		return err
 	}
-	issued, err := handle(h, r, req, params)
+	return forClient(c, h.issueTokens(w, r, c, params))
+}
+
+// refuseGrantType names the client if the request does, authenticated or not.
+func (h handler) refuseGrantType(r *http.Request, params url.Values) error {
+	refusal := param.Refuse("unsupported_grant_type", "grant_type "+param.Quote(params.Get("grant_type"))+
+		" is not supported. `grants` can turn on authorization_code, refresh_token, client_credentials and device_code.")
+	username, _, _ := r.BasicAuth()
+	c, err := h.Clients.Get(h.Store.View(r.Context()), cmp.Or(params.Get("client_id"), username))
+	if err != nil {
+		return refusal
+	}
+	return forClient(c, refusal)
+}
+
+func (h handler) issueTokens(w http.ResponseWriter, r *http.Request, c *client.Client, params url.Values) error {
+	req, err := h.readTokenRequest(r, c, params)
+	if err != nil {
+		return err
+	}
+	grantType := params.Get("grant_type")
+	issued, err := grantTypes[grantType](h, r, req, params)
 	if errors.Is(err, grant.ErrReplayed) {
 		h.Audit.Record(r.Context(), audit.Entry{Action: audit.SignInFailed, Target: "client " + req.Client.ID, Detail: "replayed " + grantType})
 	}
 	if err != nil {
-		return withCause(err)
+		return err
 	}
 	tokens, err := h.Grants.Sign(r.Context(), issued)
 	if err != nil {
@@ -75,24 +102,13 @@ func (h handler) serveToken(w http.ResponseWriter, r *http.Request) error {
 }
 
 // readTokenRequest reads what all grant types have in common.
-func (h handler) readTokenRequest(w http.ResponseWriter, r *http.Request, params url.Values) (grant.Request, error) {
-	grantType := params.Get("grant_type")
-	// A missing client_id is invalid_request, but for client_credentials it is invalid_client.
-	if r.Header.Get("Authorization") == "" && grantType != client.GrantClientCredentials {
-		if err := param.Require(params, "client_id"); err != nil {
-			return grant.Request{}, err
-		}
-	}
-	c, err := h.authenticateClient(w, r, params)
-	if err != nil {
-		return grant.Request{}, err
-	}
-	if err := c.RequireGrant(grantType); err != nil {
+func (h handler) readTokenRequest(r *http.Request, c *client.Client, params url.Values) (grant.Request, error) {
+	if err := c.RequireGrant(params.Get("grant_type")); err != nil {
 		return grant.Request{}, err
 	}
 	resource, err := param.Resource(c, params)
 	if err != nil {
-		return grant.Request{}, withCause(err)
+		return grant.Request{}, err
 	}
 	req := grant.Request{Client: c, Resource: resource}
 	if len(r.Header.Values("DPoP")) == 0 {

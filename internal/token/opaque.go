@@ -23,6 +23,16 @@ var opaqueEncoding = base64.RawURLEncoding.Strict()
 
 // NewOpaque returns a random token for one purpose that carries the given UUIDs.
 func (k *Keys) NewOpaque(purpose string, ids ...string) (string, error) {
+	return k.opaque(purpose, secret.Bytes(), ids)
+}
+
+// NextOpaque is [Keys.NewOpaque], but gives the same token each time for the same
+// earlier one. Nobody can work it out without the site's key.
+func (k *Keys) NextOpaque(purpose, earlier string, ids ...string) (string, error) {
+	return k.opaque(purpose, k.fullMAC("successor of "+purpose, []byte(earlier)), ids)
+}
+
+func (k *Keys) opaque(purpose string, random []byte, ids []string) (string, error) {
 	var body []byte
 	for _, text := range ids {
 		id, err := uuid.Parse(text)
@@ -31,7 +41,7 @@ func (k *Keys) NewOpaque(purpose string, ids ...string) (string, error) {
 		}
 		body = append(body, id[:]...)
 	}
-	body = append(body, secret.Bytes()...)
+	body = append(body, random...)
 	return opaqueEncoding.EncodeToString(append(body, k.mac(purpose, body)...)), nil
 }
 
@@ -55,9 +65,11 @@ func (k *Keys) ReadOpaque(purpose, text string, ids ...*string) bool {
 	return true
 }
 
-func (k *Keys) mac(purpose string, body []byte) []byte {
+func (k *Keys) mac(purpose string, body []byte) []byte { return k.fullMAC(purpose, body)[:macSize] }
+
+func (k *Keys) fullMAC(purpose string, body []byte) []byte {
 	mac := hmac.New(sha256.New, k.macKey)
 	mac.Write(append([]byte(purpose), 0))
 	mac.Write(body)
-	return mac.Sum(nil)[:macSize]
+	return mac.Sum(nil)
 }

@@ -19,21 +19,42 @@ type RequestedAccess struct {
 
 // ParseRequestedAccess reads scope and resource, and refuses what the client may not have.
 func ParseRequestedAccess(c *client.Client, params url.Values) (RequestedAccess, error) {
+	scopes, err := requestedScopes(c, params)
+	if err != nil {
+		return RequestedAccess{}, err
+	}
+	resources, err := requestedResources(c, params)
+	if err != nil {
+		return RequestedAccess{}, err
+	}
+	return RequestedAccess{Scopes: scopes, Resources: resources}, nil
+}
+
+func requestedScopes(c *client.Client, params url.Values) ([]string, error) {
 	scopes := param.Scopes(params)
-	if !grant.Covers(slices.Concat(c.Scopes, grant.IgnoredScopes), scopes) {
-		return RequestedAccess{}, param.Refuse("invalid_scope", "A scope is not among the client's scopes.")
+	if c.Lenient() {
+		scopes = grant.Understood(c, scopes)
+	}
+	if refused := grant.Refused(c, scopes); len(refused) > 0 {
+		return nil, param.RefuseScopes(c, refused)
 	}
 	if len(scopes) == 0 {
 		scopes = []string{c.Profile.Rules().FallbackScope}
 	}
+	scopes = append(scopes, grant.Without(c.ImpliedScopes, scopes)...)
+	return grant.Intersect(scopes, c.Scopes), nil
+}
+
+// requestedResources never returns none for an unverified client, which gets tokens for nothing else.
+func requestedResources(c *client.Client, params url.Values) ([]string, error) {
 	resources, err := param.Resources(c, params)
-	if err != nil {
-		return RequestedAccess{}, err
+	if err != nil || len(resources) > 0 || !c.Unverified {
+		return resources, err
 	}
-	if c.Unverified && len(resources) == 0 {
-		return RequestedAccess{}, param.Refuse("invalid_target", "resource is missing. A client that introduced itself must name one.")
+	if open := grant.Union(c.Resources); len(open) == 1 {
+		return open, nil
 	}
-	return RequestedAccess{Scopes: grant.Intersect(scopes, c.Scopes), Resources: resources}, nil
+	return nil, param.Refuse("invalid_target", "resource is missing. It must name one of the "+c.Option("resources")+", since there are several.")
 }
 
 // ConsentScopes returns the scopes to show at consent, the standard ones first.

@@ -49,7 +49,8 @@ func parseAuthnParams(params url.Values) (AuthnParams, error) {
 	prompt := grant.Union(strings.Fields(params.Get("prompt")))
 	noneWithOthers := slices.Contains(prompt, promptNone) && len(prompt) > 1
 	if noneWithOthers || !grant.Covers(Prompts, prompt) {
-		return AuthnParams{}, param.Invalid("prompt must be none, or any of login, consent and select_account.")
+		return AuthnParams{}, param.Invalid(
+			"prompt " + param.Quote(params.Get("prompt")) + " must be none, or any of login, consent and select_account.")
 	}
 	maxAge, err := parseMaxAge(params.Get("max_age"))
 	if err != nil {
@@ -68,7 +69,7 @@ func parseMaxAge(text string) (time.Duration, error) {
 	// A number that is too large comes out as the largest, which has the same effect.
 	seconds, err := strconv.ParseUint(text, 10, 32)
 	if errors.Is(err, strconv.ErrSyntax) {
-		return 0, param.Invalid("max_age must be a number of seconds.")
+		return 0, param.Invalid("max_age " + param.Quote(text) + " must be a number of seconds.")
 	}
 	return time.Duration(seconds) * time.Second, nil //nolint:gosec // 32 bits fit
 }

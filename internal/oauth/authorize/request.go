@@ -1,6 +1,7 @@
 package authorize
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -53,24 +54,24 @@ func (s Service) Resolve(ctx context.Context, params url.Values) (*Request, erro
 	}
 	c, err := s.Clients.Resolve(ctx, params.Get("client_id"))
 	if errors.Is(err, client.ErrNoClient) {
-		return nil, &param.Error{Refusal: param.Refuse("invalid_client", "client_id names no registered client."), Cause: err}
+		return nil, &param.Error{Refusal: refuseUnknownClient(params.Get("client_id")), Cause: err}
 	}
 	if err != nil {
 		return nil, err
 	}
 	if c.Profile.Rules().ExternalAuth {
-		return nil, param.Refuse("unauthorized_client", "A client of profile external has routes of its own, and cannot use this one.")
+		return nil, param.ForClient(c, param.Refuse("unauthorized_client", "With `profile external` it has routes of its own, and cannot use this one."))
 	}
 	redirectURI, err := redirectURIOf(c, params)
 	if err != nil {
-		return nil, err
+		return nil, param.ForClient(c, err)
 	}
 	progress, err := s.takeProgress(ctx, params)
 	if err != nil {
 		return nil, err
 	}
 	if err := param.CheckLength(params); err != nil {
-		return nil, err
+		return nil, param.ForClient(c, err)
 	}
 	return &Request{Params: params, Client: c, RedirectURI: redirectURI, Progress: progress}, nil
 }
@@ -85,7 +86,7 @@ func redirectURIOf(c *client.Client, params url.Values) (string, error) {
 	case uri == "":
 		return "", param.Invalid("redirect_uri is missing.")
 	case !c.AcceptsRedirect(uri):
-		return "", param.Invalid("redirect_uri is not one of the client's redirect_uris.")
+		return "", refuseRedirectURI(c, uri)
 	}
 	return uri, nil
 }
@@ -125,13 +126,12 @@ func checkFlow(c *client.Client, params url.Values) error {
 	case params.Get("response_type") == "": // RFC 6749 §3.1.1
 		return param.Invalid("response_type is missing.")
 	case params.Get("response_type") != "code":
-		return param.Refuse("unsupported_response_type", "Only response_type=code is supported.")
+		return param.Refuse("unsupported_response_type",
+			"response_type "+param.Quote(params.Get("response_type"))+" is not supported. Set the app to the code flow, response_type=code.")
 	case mode != "" && !slices.Contains(ResponseModes, mode):
-		return param.Invalid("response_mode must be query or form_post.")
-	case !c.MayUse(client.GrantCode):
-		return param.Refuse("unauthorized_client", "The client may not use the authorization code grant.")
+		return param.Invalid("response_mode " + param.Quote(mode) + " is not supported. It must be query or form_post.")
 	}
-	return nil
+	return c.RequireGrant(client.GrantCode)
 }
 
 // checkBindings checks the parameters that tie the response to whoever began the request.
@@ -156,13 +156,13 @@ func checkBindings(c *client.Client, params url.Values) error {
 // checkPKCE applies RFC 7636 §4.4.1.
 func checkPKCE(c *client.Client, challenge, method string) error {
 	switch {
-	case challenge == "" && c.Profile.Rules().PKCE == client.PKCEAlways:
-		return param.Invalid("code_challenge is missing.")
 	case challenge == "" && !c.PKCEOptional:
-		return param.Invalid("code_challenge is missing. Use PKCE, or set `pkce optional` on a client with a secret.")
+		return refuseMissingPKCE(c)
 	case challenge == "" && method == "":
 		return nil
-	case method != "S256" || !sha256Pattern.MatchString(challenge):
+	case method != "S256":
+		return param.Invalid("code_challenge_method " + param.Quote(cmp.Or(method, "plain")) + " is not supported. Set the app to S256.")
+	case !sha256Pattern.MatchString(challenge):
 		return param.Invalid("code_challenge must be 43 base64url characters, with code_challenge_method=S256.")
 	}
 	return nil
@@ -174,7 +174,7 @@ func (s Service) requestedOrganization(ctx context.Context, slugOrID string) (di
 	}
 	organization, err := s.Directory.Organization(ctx, slugOrID)
 	if errors.Is(err, directory.ErrNoOrganization) {
-		return directory.Organization{}, param.Invalid("organization_id names no organization.")
+		return directory.Organization{}, param.Invalid("organization_id " + param.Quote(slugOrID) + " names no organization.")
 	}
 	if err != nil {
 		return directory.Organization{}, fmt.Errorf("reading the organization: %w", err)

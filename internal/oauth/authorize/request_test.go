@@ -97,10 +97,10 @@ func TestResolveRefuses(t *testing.T) {
 		"redirect_uri=a&redirect_uri=b":       "invalid_request: client_id or redirect_uri is repeated",
 		"client_id=nobody":                    "invalid_client",
 		"client_id=rctf":                      "unauthorized_client",
-		"redirect_uri=":                       "invalid_request: redirect_uri is missing",
-		"redirect_uri=" + callback + "/":      "invalid_request: redirect_uri is not one",
-		"client_id=ctfd&redirect_uri=" + api:  "invalid_request: redirect_uri is not one",
-		"state=" + strings.Repeat("s", 8<<10): "invalid_request: The request is longer",
+		"redirect_uri=":                       "invalid_request: Client 'app': redirect_uri is missing",
+		"redirect_uri=" + callback + "/":      "invalid_request: Client 'app': redirect_uri '" + callback + "/' is not one",
+		"client_id=ctfd&redirect_uri=" + api:  "invalid_request: Client 'ctfd': redirect_uri '" + api + "' is not one",
+		"state=" + strings.Repeat("s", 8<<10): "invalid_request: Client 'app': The request is longer",
 	} {
 		if _, err := f.rules.Resolve(t.Context(), paramsWith(t, query)); !strings.HasPrefix(describe(err), want) {
 			t.Errorf("%.60s: got %q, want %q", query, describe(err), want)
@@ -111,7 +111,7 @@ func TestResolveRefuses(t *testing.T) {
 func TestValidateRefuses(t *testing.T) {
 	f := newFixture(t)
 	for query, want := range map[string]string{
-		"scope=openid&scope=email":           "invalid_request: A parameter is repeated",
+		"scope=openid&scope=email":           "invalid_request: The parameter 'scope' is repeated",
 		"request=x":                          "request_not_supported",
 		"request_uri=x":                      "request_uri_not_supported",
 		"response_type=":                     "invalid_request: response_type is missing",
@@ -120,11 +120,11 @@ func TestValidateRefuses(t *testing.T) {
 		"client_id=tv":                       "unauthorized_client",
 		"client_id=cli&state=":               "invalid_request: state is missing",
 		"client_id=cli&code_challenge=":      "invalid_request: code_challenge is missing.",
-		"code_challenge=":                    "invalid_request: code_challenge is missing. Use PKCE",
+		"code_challenge=":                    "invalid_request: code_challenge is missing. Turn PKCE on",
 		"client_id=legacy&code_challenge=":   "invalid_request: code_challenge must be",
 		"code_challenge=short":               "invalid_request: code_challenge must be",
-		"code_challenge_method=plain":        "invalid_request: code_challenge must be",
-		"code_challenge_method=":             "invalid_request: code_challenge must be",
+		"code_challenge_method=plain":        "invalid_request: code_challenge_method 'plain'",
+		"code_challenge_method=":             "invalid_request: code_challenge_method 'plain'",
 		"dpop_jkt=short":                     "invalid_request: dpop_jkt",
 		"nonce=" + strings.Repeat("n", 1025): "invalid_request: nonce",
 		"scope=openid admin":                 "invalid_scope",
@@ -160,16 +160,6 @@ func TestRequestedAccess(t *testing.T) {
 		if want := []string{test.scopes, test.resources, test.shownAtConsent}; !slices.Equal(got, want) {
 			t.Errorf("%s: got %q, want %q", test.query, got, want)
 		}
-	}
-}
-
-func TestAnUnverifiedClientMustNameAResource(t *testing.T) {
-	c := &client.Client{Profile: client.OIDC, Unverified: true, Resources: []string{api}}
-	if _, err := authorize.ParseRequestedAccess(c, url.Values{}); !strings.HasPrefix(describe(err), "invalid_target") {
-		t.Errorf("without a resource: %v", err)
-	}
-	if _, err := authorize.ParseRequestedAccess(c, url.Values{"resource": {api}}); err != nil {
-		t.Errorf("with a resource: %v", err)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/oauth/preset"
+	"github.com/postern-auth/postern/internal/urls"
 )
 
 const (
@@ -79,6 +80,8 @@ func (c *Client) checkApp() error {
 			c.App, strings.Join(preset.IDs()[1:], ", "))
 	case !cmp.Or(c.Profile, OIDC).Rules().TakesPresets:
 		return invalid("app: profile %.80s has no such option; remove it, or use profile oidc", c.Profile)
+	case len(p.RedirectURIs) == 0 && len(c.RedirectURIs) == 0 && len(c.Grants) == 0:
+		return invalid("app %s: add `redirect_uris`, with the callback address that the app's manual gives", p.ID)
 	case c.AppURL != "":
 		return checkAppURL(c.AppURL)
 	}
@@ -92,7 +95,7 @@ func (c *Client) checkApp() error {
 func checkAppURL(address string) error {
 	if !IsWebURL(address) || strings.ContainsAny(address, "?#*@") {
 		return invalid("app: %.200q must be the app's whole address, like https://app.example.com, "+
-			"without a query, fragment, wildcard or user name", withoutUserInfo(address))
+			"without a query, fragment, wildcard or user name", urls.WithoutUserInfo(address))
 	}
 	return nil
 }

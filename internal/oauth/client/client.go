@@ -7,6 +7,7 @@ package client
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"time"
 
@@ -167,13 +168,22 @@ func (c *Client) Authenticates(presented string, now time.Time) bool {
 	})
 }
 
+// Option names, for a refusal, the option that sets something for this client.
+func (c *Client) Option(name string) string {
+	if c.Unverified {
+		return "`" + name + "` of `unknown_clients`"
+	}
+	return "client's `" + name + "`"
+}
+
 // MayUse reports whether a grant type is turned on for the client.
 func (c *Client) MayUse(grantType string) bool { return slices.Contains(c.Grants, grantType) }
 
 // RequireGrant returns unauthorized_client (RFC 6749 §5.2) unless the client may use a grant type.
 func (c *Client) RequireGrant(grantType string) error {
 	if !c.MayUse(grantType) {
-		return fault.Coded(fault.Invalid, "unauthorized_client", "The grant type is not among the client's grants.")
+		return fault.Coded(fault.Invalid, "unauthorized_client",
+			fmt.Sprintf("The grant type '%s' is not among the client's `grants`.", grantType))
 	}
 	return nil
 }

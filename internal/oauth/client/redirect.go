@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -46,10 +45,15 @@ func (c *Client) httpRule() httpRule {
 	return httpNeedsOption
 }
 
+// NeedsHTTPRedirects reports whether the client could register a URI only with `http_redirects`.
+func (c *Client) NeedsHTTPRedirects(uri string) bool {
+	return redirectURIProblem(uri, c.httpRule()) != "" && redirectURIProblem(uri, httpAllowed) == ""
+}
+
 func checkRedirectURIs(option string, uris []string, rule httpRule) error {
 	for _, uri := range uris {
 		if problem := redirectURIProblem(uri, rule); problem != "" {
-			return invalid("%s: %.200q %s", option, withoutUserInfo(uri), problem)
+			return invalid("%s: %.200q %s", option, urls.WithoutUserInfo(uri), problem)
 		}
 	}
 	return nil
@@ -70,11 +74,6 @@ func redirectURIProblem(uri string, rule httpRule) string {
 	}
 	return "must use https, http on loopback, or an app's own scheme like com.example.app, and none that a browser runs or opens"
 }
-
-var userInfoPattern = regexp.MustCompile(`//[^/?#]*@`)
-
-// withoutUserInfo hides a URI's user name and password, so that an error can quote it.
-func withoutUserInfo(uri string) string { return userInfoPattern.ReplaceAllString(uri, "//...@") }
 
 // AcceptsRedirect reports whether a code may be sent to uri. The match is exact,
 // but for the port of a loopback address (RFC 8252 §7.3), unless the profile says otherwise.

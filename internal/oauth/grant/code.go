@@ -114,22 +114,31 @@ func (m *Grants) Redeem(ctx context.Context, req Request, exchange Exchange) (*I
 	if !keys.ReadOpaque(codePurpose, exchange.Code, &at.AccountID, &at.ID, &at.SessionID) {
 		return nil, invalid("not a code")
 	}
-	return m.redeemAt(ctx, at, req, exchange, at.refuseReplay)
+	return m.redeemAt(ctx, at, req, exchange, func(tx *store.Tx) error { return at.refuseReplay(tx, req.Client, exchange) })
 }
 
 // refuseReplay refuses a code that is no longer stored, and ends the grant that
 // it recently became (RFC 6749 §4.1.2).
-func (at codeLocator) refuseReplay(tx *store.Tx) error {
+func (at codeLocator) refuseReplay(tx *store.Tx, c *client.Client, exchange Exchange) error {
 	ref := Ref(at.AccountID, at.ID)
 	g, err := ref.Find(tx)
 	if err != nil {
 		return fmt.Errorf("reading the code's grant: %w", err)
 	}
-	if g != nil && tx.Now().Sub(g.CreatedAt) < replayWindow {
-		ref.Delete(tx)
-		return fmt.Errorf("the code %w", ErrReplayed)
+	if g == nil || tx.Now().Sub(g.CreatedAt) >= replayWindow {
+		return invalid("the code is spent, expired or withdrawn")
 	}
-	return invalid("the code is spent, expired or withdrawn")
+	if g.isOwnRepeat(c, exchange, tx.Now()) {
+		return badRequest("The code was exchanged a moment ago. The token from that exchange still works.")
+	}
+	ref.Delete(tx)
+	return replayed("The code was used before, so the tokens that it gave are ended.")
+}
+
+// isOwnRepeat reports whether the program that has just redeemed a grant's code is sending it
+// again, as when a browser loads the loopback callback twice. Only that program has the verifier.
+func (g *Grant) isOwnRepeat(c *client.Client, exchange Exchange, now time.Time) bool {
+	return g.ClientID == c.ID && now.Sub(g.UsedAt) <= raceWindow && secret.Matches(exchange.Verifier, g.Challenge)
 }
 
 // redeemAt turns a code into its grant. A wrong exchange uses the code up too.
@@ -157,7 +166,11 @@ func (m *Grants) redeemAt(
 			return nil, err
 		}
 		// The grant dates from its code, so a client that was made since cannot redeem it.
-		issued, err := m.issue(tx, &Grant{ID: code.ID, Terms: code.Terms, CreatedAt: code.CreatedAt}, req)
+		g := &Grant{ID: code.ID, Terms: code.Terms, CreatedAt: code.CreatedAt}
+		if req.Client.Profile.Rules().RepeatsExchanges {
+			g.Challenge = code.Challenge
+		}
+		issued, err := m.issue(tx, g, req, "")
 		if err != nil {
 			return nil, err
 		}
@@ -179,11 +192,11 @@ func (c *Code) check(req Request, exchange Exchange) error {
 	case !secret.Matches(exchange.Code, c.Hash):
 		return invalid("not the code that was issued")
 	case c.ClientID != req.Client.ID:
-		return invalid("the code is another client's")
+		return badRequest("The code was issued to another client.")
 	case c.RedirectURI != exchange.RedirectURI && !redirectURIImplied:
-		return invalid("redirect_uri differs from the authorization request's")
+		return badRequest("redirect_uri " + param.Quote(exchange.RedirectURI) + " differs from the authorization request's. Set one address in the app.")
 	case c.KeyThumbprint != "" && c.KeyThumbprint != req.KeyThumbprint: // RFC 9449 §10
-		return invalid("the DPoP key is not the one of dpop_jkt")
+		return badRequest("The DPoP key is not the one of dpop_jkt.")
 	}
 	return c.checkVerifier(exchange.Verifier)
 }
@@ -194,9 +207,9 @@ func (c *Code) checkVerifier(verifier string) error {
 	case c.Challenge == "" && verifier == "":
 		return nil
 	case c.Challenge == "": // a downgrade (RFC 9700 §4.8.2)
-		return invalid("code_verifier was sent for a code without a challenge")
+		return badRequest("code_verifier was sent, but the authorization request had no code_challenge.")
 	case !verifierPattern.MatchString(verifier) || !secret.Matches(verifier, c.Challenge):
-		return invalid("code_verifier is not the 43 to 128 characters behind the challenge")
+		return badRequest("code_verifier is not the 43 to 128 characters behind code_challenge.")
 	}
 	return nil
 }

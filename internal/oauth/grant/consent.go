@@ -34,7 +34,8 @@ func MayApprove(c *client.Client, person *directory.Person) error {
 		message := fmt.Sprintf("This account's groups could not be read. Sign out, and sign in again with %s.", provider)
 		return &fault.Error{Kind: fault.Forbidden, Code: CodeGroupsUnread, Message: message, Cause: err}
 	}
-	return &fault.Error{Kind: fault.Forbidden, Code: "access_denied", Message: "This account may not use the client.", Cause: err}
+	message := fmt.Sprintf("This account may not use the client. The %s or `deny` refuses it.", c.Option("allow"))
+	return &fault.Error{Kind: fault.Forbidden, Code: "access_denied", Message: message, Cause: err}
 }
 
 // Consent is what an account has let a client have.

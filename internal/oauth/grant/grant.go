@@ -6,21 +6,11 @@ import (
 	"time"
 
 	"github.com/postern-auth/postern/internal/directory"
-	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/signin/session"
 	"github.com/postern-auth/postern/internal/store"
 	"github.com/postern-auth/postern/internal/token"
 	"github.com/postern-auth/postern/internal/validity"
 )
-
-// ErrInvalid is wrapped by every reason why a code or refresh token is not
-// honoured. The reason is for the log: clients get the same words for all.
-var ErrInvalid = fault.Coded(fault.Invalid, "invalid_grant", "The code or refresh token is invalid, expired or already used.")
-
-// ErrReplayed is the [ErrInvalid] that may mean theft.
-var ErrReplayed = invalid("was used twice, so its grant is ended")
-
-func invalid(reason string) error { return fmt.Errorf("%s: %w", reason, ErrInvalid) }
 
 // Terms is what a person agreed to.
 type Terms struct {
@@ -57,6 +47,8 @@ type Grant struct {
 	RefreshKey string `json:"refresh_key,omitempty"`
 	// Rotated lists the refresh tokens that were replaced a moment ago.
 	Rotated []rotation `json:"rotated,omitempty"`
+	// Challenge is its code's, where the client may send that code twice.
+	Challenge string `json:"challenge,omitempty"`
 }
 
 var grants = store.Table[Grant]{Name: "grant", Version: 1, Watch: store.WatchRecords}

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/postern-auth/postern/internal/directory"
-	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/oauth/client"
 	"github.com/postern-auth/postern/internal/signin/session"
 	"github.com/postern-auth/postern/internal/store"
@@ -17,12 +16,6 @@ import (
 
 // signingMargin keeps a grant a little longer than its token, which is signed a moment later.
 const signingMargin = time.Minute
-
-// A token request asked for more than was granted.
-var (
-	ErrScope  = fault.Coded(fault.Invalid, "invalid_scope", "The scope exceeds what was granted.")
-	ErrTarget = fault.Coded(fault.Invalid, "invalid_target", "resource must name one of the resources that were granted.")
-)
 
 // Request is what an authenticated client asks of the token endpoint, whatever the grant type.
 type Request struct {
@@ -48,8 +41,8 @@ type Issued struct {
 
 // narrow returns what a request gets of a grant, within what its client may have now.
 func (g *Grant) narrow(req Request) (*Issued, error) {
-	if !Covers(g.Scopes, req.Scopes) {
-		return nil, ErrScope
+	if excess := Without(req.Scopes, g.Scopes); len(excess) > 0 {
+		return nil, refuseExcessScopes(req.Client, excess)
 	}
 	if len(req.Scopes) == 0 {
 		req.Scopes = g.Scopes
@@ -61,7 +54,7 @@ func (g *Grant) narrow(req Request) (*Issued, error) {
 	needsResource := req.Resource != "" || len(g.Resources) > 0
 	resourceAllowed := slices.Contains(g.Resources, req.Resource) && req.Client.MayRequestResource(req.Resource)
 	if needsResource && !resourceAllowed { // RFC 8707 §2.2
-		return nil, ErrTarget
+		return nil, g.refuseResource(req)
 	}
 	return &Issued{Request: req, Grant: g}, nil
 }
@@ -108,8 +101,8 @@ func (m *Grants) checkValidity(tx *store.Tx, credential validity.Credential, acc
 	return err
 }
 
-// issue stores a person's grant, new or refreshed, for as long as its next tokens last.
-func (m *Grants) issue(tx *store.Tx, g *Grant, req Request) (*Issued, error) {
+// prepare returns what a request gets of a person's grant.
+func (m *Grants) prepare(tx *store.Tx, g *Grant, req Request) (*Issued, error) {
 	person, err := m.owner(tx, g, req.Client)
 	if err != nil {
 		return nil, err
@@ -119,10 +112,21 @@ func (m *Grants) issue(tx *store.Tx, g *Grant, req Request) (*Issued, error) {
 		return nil, err
 	}
 	issued.Person = person
+	return issued, nil
+}
+
+// issue stores a person's grant, new or refreshed, for as long as its next tokens last.
+// replaced is the refresh token that the request has used up, if any.
+func (m *Grants) issue(tx *store.Tx, g *Grant, req Request, replaced string) (*Issued, error) {
+	issued, err := m.prepare(tx, g, req)
+	if err != nil {
+		return nil, err
+	}
 	g.UsedAt = tx.Now()
-	lifetime := m.AccessTokenLifetime(req.Client) + signingMargin
+	// The last access token may come at the end of the grace.
+	lifetime := req.Client.Grace() + m.AccessTokenLifetime(req.Client) + signingMargin
 	if req.Client.MayUse(client.GrantRefresh) {
-		if issued.RefreshToken, err = m.rotateRefreshToken(tx, g, req); err != nil {
+		if issued.RefreshToken, err = m.rotateRefreshToken(tx, g, req, replaced); err != nil {
 			return nil, err
 		}
 		lifetime = max(lifetime, m.lifetimes.RefreshToken)

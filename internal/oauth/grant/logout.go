@@ -42,7 +42,7 @@ func (m *Grants) ParseLogout(ctx context.Context, clients *client.Registry, para
 	if hint != nil {
 		clientID = cmp.Or(clientID, hint.Audience)
 		if clientID != hint.Audience { // RP-Initiated Logout §2
-			return LogoutRequest{}, param.Invalid("id_token_hint was not issued to client_id.")
+			return LogoutRequest{}, param.Invalid("id_token_hint was issued to " + param.Quote(hint.Audience) + ", not to " + param.Quote(clientID) + ".")
 		}
 	}
 	c, err := clients.Get(m.store.View(ctx), clientID)
@@ -66,7 +66,8 @@ func (m *Grants) ParseLogout(ctx context.Context, clients *client.Registry, para
 	}
 	uri := params.Get("post_logout_redirect_uri")
 	if uri != "" && !slices.Contains(c.PostLogoutRedirectURIs, uri) { // RP-Initiated Logout §3
-		return LogoutRequest{}, param.Invalid("post_logout_redirect_uri is not one of the client's post_logout_redirect_uris.")
+		return LogoutRequest{}, param.ForClient(c, param.Invalid(
+			"post_logout_redirect_uri "+param.Quote(uri)+" is not one of the client's `post_logout_redirect_uris`. Add it there, exactly as it is."))
 	}
 	return LogoutRequest{Hint: hint, RedirectURI: uri}, nil
 }

@@ -1,6 +1,7 @@
 package grant
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -14,8 +15,8 @@ import (
 
 const (
 	refreshPurpose = "refresh token"
-	// raceWindow is how long after its rotation a used refresh token is taken
-	// for a racing tab and not for a thief.
+	// raceWindow is how long after its use a refresh token or code may be taken for
+	// a racing tab's, and not for a thief's. `refresh_grace` takes its place.
 	raceWindow = 10 * time.Second
 	maxRotated = 32
 )
@@ -26,14 +27,13 @@ type rotation struct {
 	At   time.Time `json:"at"`
 }
 
-func (r rotation) recent(now time.Time) bool { return now.Sub(r.At) <= raceWindow }
+// recent reports whether a client's use of the replaced token would count as a race.
+func (r rotation) recent(c *client.Client, now time.Time) bool {
+	return now.Sub(r.At) <= cmp.Or(c.Grace(), raceWindow)
+}
 
 // Refresh exchanges a refresh token for new tokens, and rotates it (RFC 6749 §6).
 func (m *Grants) Refresh(ctx context.Context, req Request, refreshToken string) (*Issued, error) {
-	// Some clients repeat the scopes that they first asked for, the ignored ones too.
-	req.Scopes = slices.DeleteFunc(slices.Clone(req.Scopes), func(scope string) bool {
-		return slices.Contains(IgnoredScopes, scope) && !slices.Contains(req.Client.Scopes, scope)
-	})
 	ref, err := m.locateRefresh(ctx, refreshToken)
 	if err != nil {
 		return nil, err
@@ -44,48 +44,102 @@ func (m *Grants) Refresh(ctx context.Context, req Request, refreshToken string) 
 			return nil, err
 		}
 		if g.RefreshKey != "" && g.RefreshKey != req.KeyThumbprint {
-			return nil, invalid("the refresh token is bound to a DPoP key that did not sign this request")
+			return nil, badRequest("The refresh token is bound to a DPoP key that did not sign this request.")
 		}
-		if g.justRotated(refreshToken, tx.Now()) {
-			return nil, invalid("the refresh token was used a moment ago")
+		narrowed := req
+		narrowed.Scopes = g.scopesAtRefresh(req)
+		if g.justRotated(req.Client, refreshToken, tx.Now()) {
+			return m.repeatRefresh(tx, g, narrowed, refreshToken)
 		}
 		if !secret.Matches(refreshToken, g.RefreshHash) {
 			// Its MAC shows that it was once this grant's, so it is a replay (RFC 9700 §4.14.2).
 			ref.Delete(tx)
-			return nil, fmt.Errorf("the refresh token %w", ErrReplayed)
+			return nil, replayed("The refresh token was used before, and not within the " + req.Client.Option("refresh_grace") + ". Its grant is ended.")
 		}
-		g.recordRotation(tx.Now())
-		return m.issue(tx, g, req)
+		g.recordRotation(req.Client, tx.Now())
+		return m.issue(tx, g, narrowed, refreshToken)
 	})
 }
 
-// justRotated reports whether a refresh token was replaced within the race window.
-func (g *Grant) justRotated(refreshToken string, now time.Time) bool {
-	return slices.ContainsFunc(g.Rotated, func(r rotation) bool { return r.recent(now) && secret.Matches(refreshToken, r.Hash) })
+// scopesAtRefresh reads a refresh's scopes as the first request's were read, since many
+// clients repeat them: what was dropped then is dropped, and what was implied is added.
+func (g *Grant) scopesAtRefresh(req Request) []string {
+	c := req.Client
+	dropped := Without(Without(req.Scopes, c.Scopes), Refused(c, req.Scopes))
+	scopes := Without(req.Scopes, dropped)
+	if c.Lenient() {
+		scopes = Understood(c, req.Scopes)
+	}
+	if len(scopes) == 0 {
+		return nil
+	}
+	return append(scopes, Without(Intersect(c.ImpliedScopes, g.Scopes), scopes)...)
+}
+
+// repeatRefresh answers a refresh that has lost a race with the winner's refresh token,
+// while that is unused. It writes nothing, so the grant cannot fork and the grace cannot grow.
+func (m *Grants) repeatRefresh(tx *store.Tx, g *Grant, req Request, replaced string) (*Issued, error) {
+	if req.Client.Grace() == 0 {
+		return nil, badRequest("The refresh token was used a moment ago. If the app refreshes in parallel, set the " +
+			req.Client.Option("refresh_grace") + ".")
+	}
+	successor, err := m.nextRefreshToken(tx.Context(), g, replaced)
+	if err != nil {
+		return nil, err
+	}
+	if !secret.Matches(successor, g.RefreshHash) {
+		return nil, badRequest("The refresh token was used a moment ago, and so was its successor, which `refresh_grace` does not cover.")
+	}
+	issued, err := m.prepare(tx, g, req)
+	if err != nil {
+		return nil, err
+	}
+	issued.RefreshToken = successor
+	return issued, nil
+}
+
+// justRotated reports whether a refresh token was replaced only a moment ago.
+func (g *Grant) justRotated(c *client.Client, refreshToken string, now time.Time) bool {
+	return slices.ContainsFunc(g.Rotated, func(r rotation) bool { return r.recent(c, now) && secret.Matches(refreshToken, r.Hash) })
 }
 
 // recordRotation notes that the current refresh token is being replaced, and forgets old rotations.
-func (g *Grant) recordRotation(now time.Time) {
-	g.Rotated = slices.DeleteFunc(g.Rotated, func(r rotation) bool { return !r.recent(now) })
+func (g *Grant) recordRotation(c *client.Client, now time.Time) {
+	g.Rotated = slices.DeleteFunc(g.Rotated, func(r rotation) bool { return !r.recent(c, now) })
 	g.Rotated = g.Rotated[max(0, len(g.Rotated)-maxRotated):]
 	g.Rotated = append(g.Rotated, rotation{Hash: g.RefreshHash, At: now})
 }
 
 // rotateRefreshToken gives a grant its next refresh token, and returns that token.
-func (m *Grants) rotateRefreshToken(tx *store.Tx, g *Grant, req Request) (string, error) {
-	keys, err := m.keyring.Keys(tx.Context())
+func (m *Grants) rotateRefreshToken(tx *store.Tx, g *Grant, req Request, replaced string) (string, error) {
+	refreshToken, err := m.nextRefreshToken(tx.Context(), g, replaced)
 	if err != nil {
-		return "", fmt.Errorf("loading the keys: %w", err)
-	}
-	refreshToken, err := keys.NewOpaque(refreshPurpose, g.AccountID, g.ID)
-	if err != nil {
-		return "", fmt.Errorf("making the refresh token: %w", err)
+		return "", err
 	}
 	g.RefreshHash = secret.Hash(refreshToken)
 	g.RefreshExpiresAt = tx.Now().Add(m.lifetimes.RefreshToken)
 	// A confidential client's refresh token is already bound, to its secret (RFC 9449 §5).
 	if !req.Client.Confidential() {
 		g.RefreshKey = req.KeyThumbprint
+	}
+	return refreshToken, nil
+}
+
+// nextRefreshToken makes a grant's first refresh token at random. A later one follows
+// from the one that it replaces, so that any node can repeat it though none stores it.
+func (m *Grants) nextRefreshToken(ctx context.Context, g *Grant, replaced string) (string, error) {
+	keys, err := m.keyring.Keys(ctx)
+	if err != nil {
+		return "", fmt.Errorf("loading the keys: %w", err)
+	}
+	var refreshToken string
+	if replaced == "" {
+		refreshToken, err = keys.NewOpaque(refreshPurpose, g.AccountID, g.ID)
+	} else {
+		refreshToken, err = keys.NextOpaque(refreshPurpose, replaced, g.AccountID, g.ID)
+	}
+	if err != nil {
+		return "", fmt.Errorf("making the refresh token: %w", err)
 	}
 	return refreshToken, nil
 }
@@ -133,7 +187,7 @@ func (m *Grants) refreshable(tx *store.Tx, ref store.Ref[Grant], c *client.Clien
 	case g == nil || !tx.Now().Before(g.RefreshExpiresAt):
 		return nil, invalid("the grant has ended or expired")
 	case g.ClientID != c.ID:
-		return nil, invalid("the refresh token is another client's")
+		return nil, badRequest("The refresh token was issued to another client.")
 	case g.OutlivesSession:
 		return g, nil
 	}

@@ -1,6 +1,11 @@
 package grant
 
-import "slices"
+import (
+	"slices"
+	"strings"
+
+	"github.com/postern-auth/postern/internal/oauth/client"
+)
 
 // The scopes that say what a client learns of a person, and for how long.
 const (
@@ -29,6 +34,39 @@ func Covers(granted, wanted []string) bool {
 // Intersect returns those of the scopes that are also allowed.
 func Intersect(scopes, allowed []string) []string {
 	return slices.DeleteFunc(slices.Clone(scopes), func(scope string) bool { return !slices.Contains(allowed, scope) })
+}
+
+// Without returns those of the scopes that are not among the others.
+func Without(scopes, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(scopes), func(scope string) bool { return slices.Contains(others, scope) })
+}
+
+// Understood returns those of a lenient client's scopes that it may have, each once.
+// Some apps join scopes with commas.
+func Understood(c *client.Client, requested []string) []string {
+	var understood []string
+	for _, word := range requested {
+		parts := []string{word}
+		if !slices.Contains(c.Scopes, word) {
+			parts = strings.Split(word, ",")
+		}
+		for _, scope := range parts {
+			if slices.Contains(c.Scopes, scope) && !slices.Contains(understood, scope) {
+				understood = append(understood, scope)
+			}
+		}
+	}
+	return understood
+}
+
+// Refused returns the scopes that a client may not even ask for.
+func Refused(c *client.Client, requested []string) []string {
+	refused := Without(requested, slices.Concat(c.Scopes, IgnoredScopes))
+	// Some clients ask for all that discovery lists, which has not always had groups.
+	if Covers(requested, PersonScopes) {
+		return Without(refused, []string{ScopeGroups})
+	}
+	return refused
 }
 
 // Union returns the values of all lists, sorted and each once.

@@ -36,6 +36,14 @@ func (m *Grants) IssueService(ctx context.Context, req Request) (*Issued, error)
 	if req.Resource != "" {
 		g.Resources = []string{req.Resource}
 	}
+	if c.Lenient() && len(req.Scopes) > 0 {
+		// With none left the token has no scope, and not the default of all.
+		g.Scopes = Intersect(Understood(c, req.Scopes), g.Scopes)
+		req.Scopes = nil
+	}
+	if len(req.Scopes) > 0 {
+		req.Scopes = append(req.Scopes, Without(Intersect(c.ImpliedScopes, g.Scopes), req.Scopes)...)
+	}
 	issued, err := g.narrow(req)
 	if err != nil {
 		return nil, err

@@ -2,6 +2,7 @@
 package param
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
 	"slices"
@@ -29,27 +30,25 @@ func (e *Error) Unwrap() error { return e.Refusal }
 // Refuse returns an OAuth error with its error code and description.
 func Refuse(code, description string) error { return fault.Coded(fault.Invalid, code, description) }
 
+// ForClient puts the client's id in front of a refusal's description, once. Any other error stays as it is.
+func ForClient(c *client.Client, err error) error {
+	refusal, isRefusal := errors.AsType[*fault.Error](err)
+	if !isRefusal {
+		return err
+	}
+	named := *refusal
+	named.Message = NameClient(c, refusal.Message)
+	return &named
+}
+
+// NameClient puts the client's id in front of a description, unless it is there.
+func NameClient(c *client.Client, description string) string {
+	prefix := "Client " + Quote(c.ID) + ": "
+	return prefix + strings.TrimPrefix(description, prefix)
+}
+
 // Invalid returns the error invalid_request.
 func Invalid(description string) error { return Refuse("invalid_request", description) }
-
-// Quote makes a value that a client sent fit for error_description, which takes only some
-// of ASCII (RFC 6749 §5.2). It is not for a parameter that carries a credential.
-func Quote(value string) string {
-	const maxQuoted = 200
-	var quoted strings.Builder
-	for i, b := range []byte(value) {
-		if i == maxQuoted {
-			quoted.WriteString("...")
-			break
-		}
-		if b < ' ' || b > '~' || strings.IndexByte(`"'\`, b) >= 0 {
-			fmt.Fprintf(&quoted, "%%%02X", b)
-		} else {
-			quoted.WriteByte(b)
-		}
-	}
-	return "'" + quoted.String() + "'"
-}
 
 // Require refuses a request in which one of the parameters is missing or empty.
 func Require(params url.Values, names ...string) error {
@@ -65,7 +64,7 @@ func Require(params url.Values, names ...string) error {
 func RefuseRepeats(params url.Values) error {
 	for name, values := range params {
 		if len(values) > 1 && name != "resource" {
-			return Invalid("A parameter is repeated.")
+			return Invalid("The parameter " + Quote(name) + " is repeated.")
 		}
 	}
 	return nil
@@ -92,6 +91,11 @@ func Scopes(params url.Values) []string {
 	return scopes
 }
 
+// RefuseScopes returns invalid_scope for scopes that a client may not have.
+func RefuseScopes(c *client.Client, scopes []string) error {
+	return Refuse("invalid_scope", fmt.Sprintf("The %s lacks %s.", c.Option("scopes"), QuoteList(scopes)))
+}
+
 // Resources returns the resource indicators (RFC 8707 §2), canonical, sorted and
 // each once. It refuses any that the client may not have tokens for.
 func Resources(c *client.Client, params url.Values) ([]string, error) {
@@ -102,11 +106,11 @@ func Resources(c *client.Client, params url.Values) ([]string, error) {
 		}
 		resource, err := urls.CanonicalResource(text)
 		if err != nil {
-			return nil, &Error{Refusal: errUnknownResource, Cause: err}
+			return nil, &Error{Refusal: refuseResource(c, text), Cause: err}
 		}
 		resource = c.SpellingOfResource(resource)
 		if !c.MayRequestResource(resource) {
-			return nil, errUnknownResource
+			return nil, refuseResource(c, text)
 		}
 		resources = append(resources, resource)
 	}
@@ -114,7 +118,9 @@ func Resources(c *client.Client, params url.Values) ([]string, error) {
 	return slices.Compact(resources), nil
 }
 
-var errUnknownResource = Refuse("invalid_target", "resource is not among the client's resources.")
+func refuseResource(c *client.Client, sent string) error {
+	return Refuse("invalid_target", fmt.Sprintf("resource %s is not among the %s.", Quote(sent), c.Option("resources")))
+}
 
 // Resource is [Resources] for a token request, which names one at most.
 func Resource(c *client.Client, params url.Values) (string, error) {
@@ -123,7 +129,7 @@ func Resource(c *client.Client, params url.Values) (string, error) {
 	case err != nil:
 		return "", err
 	case len(resources) > 1:
-		return "", Refuse("invalid_target", "An access token is for one resource. Ask for one at a time.")
+		return "", Refuse("invalid_target", "An access token is for one resource. Ask for one of "+QuoteList(resources)+" at a time.")
 	case len(resources) == 1:
 		return resources[0], nil
 	}

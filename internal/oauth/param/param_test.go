@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/url"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/postern-auth/postern/internal/oauth/client"
@@ -41,7 +42,7 @@ func TestResource(t *testing.T) {
 		}
 	}
 	_, err := Resource(c, url.Values{"resource": {"no URL"}})
-	if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Cause == nil || !errors.Is(err, errUnknownResource) {
+	if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Cause == nil || !strings.Contains(err.Error(), "'no URL'") {
 		t.Errorf("a malformed resource: got %#v", err)
 	}
 }
