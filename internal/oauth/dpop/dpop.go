@@ -4,7 +4,6 @@ package dpop
 import (
 	"context"
 	"crypto"
-	"crypto/rsa"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -18,19 +17,15 @@ import (
 
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/store"
+	"github.com/postern-auth/postern/internal/token"
+	"github.com/postern-auth/postern/internal/token/jwks"
 	"github.com/postern-auth/postern/internal/urls"
 )
 
 const (
 	// maxAge is how far a proof's iat may be from now, either way.
-	maxAge = time.Minute
-	// nodeSkew keeps a used proof on record for a node whose clock is behind.
-	nodeSkew       = time.Minute
+	maxAge         = time.Minute
 	maxProofLength = 8 << 10
-	maxIDLength    = 256
-	// Smaller keys are weak; larger ones would let anyone choose how long a check takes.
-	minRSABits = 2048
-	maxRSABits = 4096
 )
 
 // ErrInvalid is wrapped by every verdict against a proof. The text of such an
@@ -58,7 +53,7 @@ type claims struct {
 	AccessHash string  `json:"ath"`
 }
 
-var usedProofs = store.Table[struct{}]{Name: "dpop-proof", Version: 1}
+var usedProofs = token.UsedIDs{Name: "dpop-proof", Version: 1}
 
 func refuse(reason string) error { return fmt.Errorf("%w: %s", ErrInvalid, reason) }
 
@@ -76,19 +71,10 @@ func Check(ctx context.Context, s *store.Store, r Request) (thumbprint string, e
 	if err := proof.check(r, s.Now()); err != nil {
 		return "", err
 	}
-	id := secret.Hash(thumbprint + " " + proof.ID)
-	ref := usedProofs.At(store.Shard(id), id)
-	err = s.Update(ctx, ref.Partition, func(tx *store.Tx) error {
-		used, err := ref.Find(tx)
-		if err != nil {
-			return fmt.Errorf("looking for an earlier use of the DPoP proof: %w", err)
-		}
-		if used != nil { // RFC 9449 §11.1
-			return refuse("it has been used before")
-		}
-		ref.Put(tx, &struct{}{}, time.Unix(int64(proof.IssuedAt), 0).Add(maxAge+nodeSkew))
-		return nil
-	})
+	err = usedProofs.Use(ctx, s, thumbprint, proof.ID, time.Unix(int64(proof.IssuedAt), 0).Add(maxAge))
+	if errors.Is(err, token.ErrUsed) { // RFC 9449 §11.1
+		return "", refuse("it has been used before")
+	}
 	if err != nil {
 		return "", err
 	}
@@ -116,10 +102,8 @@ func verify(text string) (*claims, string, error) {
 	if key == nil || !key.IsPublic() || !key.Valid() {
 		return nil, "", refuse("jwk must be a public key")
 	}
-	if public, isRSA := key.Key.(*rsa.PublicKey); isRSA {
-		if bits := public.N.BitLen(); bits < minRSABits || bits > maxRSABits {
-			return nil, "", refuse(fmt.Sprintf("an RSA key must have from %d to %d bits", minRSABits, maxRSABits))
-		}
+	if !jwks.HasAcceptedSize(key) {
+		return nil, "", refuse(jwks.ErrKeySize.Error())
 	}
 	payload, err := signed.Verify(key.Key)
 	if err != nil {
@@ -138,7 +122,7 @@ func verify(text string) (*claims, string, error) {
 
 func (c *claims) check(r Request, now time.Time) error {
 	switch {
-	case c.ID == "" || len(c.ID) > maxIDLength:
+	case c.ID == "" || len(c.ID) > token.MaxIDLength:
 		return refuse("jti is missing or too long")
 	case c.Method == "" || c.Method != r.Method:
 		return refuse("htm is not the method of this request")

@@ -21,6 +21,8 @@ const (
 	maxDocument  = 1 << 20
 )
 
+var issuerFetcher = httpclient.Client(fetchTimeout, maxDocument)
+
 // Discovery is what Postern reads of an OpenID discovery document.
 type Discovery struct {
 	Issuer           string   `json:"issuer"`
@@ -38,7 +40,7 @@ type Discovery struct {
 // issuer or one of the aliases.
 func ReadDiscovery(ctx context.Context, issuer string, aliases ...string) (Discovery, error) {
 	var discovery Discovery
-	if err := getJSON(ctx, strings.TrimSuffix(issuer, "/")+"/.well-known/openid-configuration", &discovery); err != nil {
+	if err := getJSON(ctx, issuerFetcher, strings.TrimSuffix(issuer, "/")+"/.well-known/openid-configuration", &discovery); err != nil {
 		return Discovery{}, err
 	}
 	// OpenID Connect Discovery 1.0 §4.3.
@@ -48,35 +50,38 @@ func ReadDiscovery(ctx context.Context, issuer string, aliases ...string) (Disco
 	return discovery, nil
 }
 
-func (s *Set) readKeys(ctx context.Context) ([]jose.JSONWebKey, error) {
+func (s *Set) readKeys(ctx context.Context) (Keys, error) {
 	location, err := s.locate(ctx)
 	if err != nil {
 		return nil, err
 	}
-	var document struct {
-		Keys []json.RawMessage `json:"keys"`
-	}
-	if err := getJSON(ctx, location, &document); err != nil {
-		return nil, err
-	}
-	if document.Keys == nil {
-		return nil, fmt.Errorf("GET %s: not a key set", location)
-	}
-	var keys []jose.JSONWebKey
-	for _, raw := range document.Keys {
-		var key jose.JSONWebKey
-		if err := key.UnmarshalJSON(raw); err != nil {
-			continue // a key of an unknown kind is ignored (RFC 7517 §5)
-		}
-		forSignatures := key.Use == "" || key.Use == "sig" // RFC 7517 §4.2
-		if key.IsPublic() && forSignatures {
-			keys = append(keys, key)
-		}
-	}
-	return keys, nil
+	return s.read(ctx, location)
 }
 
-func getJSON(ctx context.Context, location string, into any) error {
+func readIssuerKeys(ctx context.Context, location string) (Keys, error) {
+	return getKeys(ctx, issuerFetcher, location)
+}
+
+func readClientKeys(ctx context.Context, fetcher *http.Client, location string) (Keys, error) {
+	keys, err := getKeys(ctx, fetcher, location)
+	if len(keys) > maxClientKeys {
+		return nil, fmt.Errorf("GET %s: more than %d keys", location, maxClientKeys)
+	}
+	return slices.DeleteFunc(keys, func(key jose.JSONWebKey) bool { return !HasAcceptedSize(&key) }), err
+}
+
+func getKeys(ctx context.Context, fetcher *http.Client, location string) (Keys, error) {
+	var set document
+	if err := getJSON(ctx, fetcher, location, &set); err != nil {
+		return nil, err
+	}
+	if set.Keys == nil {
+		return nil, fmt.Errorf("GET %s: not a key set", location)
+	}
+	return set.signingKeys(), nil
+}
+
+func getJSON(ctx context.Context, fetcher *http.Client, location string, into any) error {
 	if u, err := url.Parse(location); err != nil || !urls.Secure(u) {
 		return fmt.Errorf("%.200q is not an https URL", location)
 	}
@@ -85,7 +90,7 @@ func getJSON(ctx context.Context, location string, into any) error {
 		return err
 	}
 	request.Header.Set("Accept", "application/json")
-	response, err := httpclient.Client(fetchTimeout, maxDocument).Do(request)
+	response, err := fetcher.Do(request)
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-// Package jwks checks signatures against the keys that another issuer publishes.
+// Package jwks checks signatures against the keys that another issuer, or a client, publishes.
 package jwks
 
 import (
@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+
+	"github.com/postern-auth/postern/internal/httpclient"
 )
 
 const (
@@ -28,6 +30,7 @@ var ErrInvalid = errors.New("the token is not signed by a key of the issuer")
 
 var algorithms = []jose.SignatureAlgorithm{
 	jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512, jose.ES256, jose.ES384, jose.ES512, jose.EdDSA,
+	algorithmEd25519,
 }
 
 // Algorithms names the signature algorithms that Verify accepts. All are asymmetric.
@@ -43,6 +46,10 @@ func Algorithms() []string {
 type Set struct {
 	locate func(context.Context) (string, error)
 	now    func() time.Time
+	// read fetches the keys at a URL.
+	read func(ctx context.Context, location string) (Keys, error)
+	// maxAgeInOutage is how old the last keys may be while no newer ones can be fetched.
+	maxAgeInOutage time.Duration
 
 	mu       sync.Mutex
 	last     snapshot
@@ -51,19 +58,35 @@ type Set struct {
 }
 
 type snapshot struct {
-	keys      []jose.JSONWebKey
+	keys      Keys
 	fetchedAt time.Time
 	failure   error // of the latest fetch
 }
 
 // From returns the keys at the JWKS URL that locate gives before each fetch.
 func From(locate func(context.Context) (string, error)) *Set {
-	return &Set{now: time.Now, locate: locate}
+	return &Set{now: time.Now, locate: locate, read: readIssuerKeys, maxAgeInOutage: maxAgeInOutage}
 }
 
 // FromURL returns the keys at a JWKS URL.
 func FromURL(jwksURL string) *Set {
 	return From(func(context.Context) (string, error) { return jwksURL, nil })
+}
+
+// OfClient returns the keys at a client's JWKS URL. They are held to the limits of
+// [Normalize], and do not outlast an outage of that URL.
+func OfClient(jwksURL string, publicOnly bool, now func() time.Time) *Set {
+	s := FromURL(jwksURL)
+	s.now = now
+	s.maxAgeInOutage = maxAge
+	fetcher := httpclient.Client(fetchTimeout, maxClientSetSize)
+	if publicOnly {
+		fetcher = httpclient.PublicClient(fetchTimeout, maxClientSetSize)
+	}
+	s.read = func(ctx context.Context, location string) (Keys, error) {
+		return readClientKeys(ctx, fetcher, location)
+	}
+	return s
 }
 
 // Discover returns the keys that the issuer's discovery document names.
@@ -74,13 +97,27 @@ func Discover(issuer string) *Set {
 	})
 }
 
-// Verify checks the signature of a compact JWT, and nothing else: the claims
-// in the payload are the caller's to check.
-func (s *Set) Verify(ctx context.Context, jwt string) ([]byte, error) {
+// ParseJWT reads a compact JWT that has an accepted algorithm. It verifies nothing.
+func ParseJWT(jwt string) (*jose.JSONWebSignature, error) {
 	signed, err := jose.ParseSignedCompact(jwt, algorithms)
 	if err != nil {
 		return nil, fmt.Errorf("%w: it is malformed, or its algorithm is not accepted", ErrInvalid)
 	}
+	return signed, nil
+}
+
+// Verify checks the signature of a compact JWT, and nothing else: the claims
+// in the payload are the caller's to check.
+func (s *Set) Verify(ctx context.Context, jwt string) ([]byte, error) {
+	signed, err := ParseJWT(jwt)
+	if err != nil {
+		return nil, err
+	}
+	return s.VerifyParsed(ctx, signed)
+}
+
+// VerifyParsed is [Set.Verify] for the result of [ParseJWT].
+func (s *Set) VerifyParsed(ctx context.Context, signed *jose.JSONWebSignature) ([]byte, error) {
 	if payload, ok := s.verifyCached(signed); ok {
 		return payload, nil
 	}
@@ -91,11 +128,11 @@ func (s *Set) verifyCached(signed *jose.JSONWebSignature) ([]byte, bool) {
 	known := s.snapshot()
 	age := s.now().Sub(known.fetchedAt)
 	fresh := age < maxAge
-	usableInOutage := known.failure != nil && age < maxAgeInOutage
+	usableInOutage := known.failure != nil && age < s.maxAgeInOutage
 	if !fresh && !usableInOutage {
 		return nil, false
 	}
-	payload, ok := known.verify(signed)
+	payload, ok := known.keys.Verify(signed)
 	if ok && !fresh {
 		s.refresh() // in the background: an issuer that is known to be down is not waited for
 	}
@@ -114,8 +151,8 @@ func (s *Set) fetchAndVerify(ctx context.Context, signed *jose.JSONWebSignature)
 			}
 		}
 		known := s.snapshot()
-		if s.now().Sub(known.fetchedAt) < maxAgeInOutage {
-			if payload, ok := known.verify(signed); ok {
+		if s.now().Sub(known.fetchedAt) < s.maxAgeInOutage {
+			if payload, ok := known.keys.Verify(signed); ok {
 				return payload, nil
 			}
 		}
@@ -177,20 +214,4 @@ func (s *Set) fetch() {
 	}
 	close(s.fetching)
 	s.fetching = nil
-}
-
-func (s snapshot) verify(signed *jose.JSONWebSignature) ([]byte, bool) {
-	header := signed.Signatures[0].Header
-	for _, key := range s.keys {
-		// Both are optional: the token's kid (RFC 7515 §4.1.4) and the key's alg (RFC 7517 §4.4).
-		otherKey := header.KeyID != "" && header.KeyID != key.KeyID
-		otherAlgorithm := key.Algorithm != "" && key.Algorithm != header.Algorithm
-		if otherKey || otherAlgorithm {
-			continue
-		}
-		if payload, err := signed.Verify(key.Key); err == nil {
-			return payload, true
-		}
-	}
-	return nil, false
 }
