@@ -32,7 +32,7 @@ type ClientConfig struct {
 	// Where the client publishes the keys with which it authenticates (private_key_jwt).
 	JWKSURL string `json:"jwks_url,omitempty"`
 	// Those keys themselves: a JSON Web Key Set as text, or {file.X}.
-	JWKS string `json:"jwks,omitempty"`
+	JWKS KeySet `json:"jwks,omitempty"`
 	// The dialect: oidc, native, external or ctfd. Default: oidc.
 	Profile string `json:"profile,omitempty"`
 	// Where codes may be sent. The external and ctfd profiles take exactly one.
@@ -116,7 +116,7 @@ func (c *Config) parseClient(d *caddyfile.Dispenser) error {
 		"claim":                     config.parseClaim,
 		"logo":                      one(&config.Logo),
 		"jwks_url":                  one(&config.JWKSURL),
-		"jwks":                      one(&config.JWKS),
+		"jwks":                      config.JWKS.parse,
 		"http_redirects":            flag(&config.HTTPRedirects),
 		"implied_scopes":            many(&config.ImpliedScopes),
 		"require_par":               flag(&config.RequirePAR),
@@ -214,7 +214,7 @@ func (c *ClientConfig) build(values resolver) (*client.Client, error) {
 		AccessTokenLifetime:    time.Duration(c.AccessTokenLifetime),
 	}
 	if c.JWKS != "" {
-		built.JWKS = json.RawMessage(e.text("jwks", c.JWKS))
+		built.JWKS = json.RawMessage(e.text("jwks", string(c.JWKS)))
 	}
 	if c.Secret != "" {
 		value, err := values.secret("secret", c.Secret)

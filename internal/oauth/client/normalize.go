@@ -42,7 +42,7 @@ func (c *Client) Normalize() error {
 	if !known {
 		return invalid("profile: %.80q is unknown; use oidc, native, external or ctfd", c.Profile)
 	}
-	for _, step := range []func(ProfileRules) error{c.checkOptions, c.normalizeGrants, c.checkURIs, c.normalizeAccess} {
+	for _, step := range []func(ProfileRules) error{c.checkOptions, c.normalizeKeys, c.normalizeGrants, c.checkURIs, c.normalizeAccess} {
 		if err := step(rules); err != nil {
 			return err
 		}
@@ -81,7 +81,7 @@ func (c *Client) checkOptions(rules ProfileRules) error {
 	case rules.RequiresSecret && !c.Confidential():
 		return invalid("secret: profile %s needs one", c.Profile)
 	case c.PKCEOptional && !c.Confidential():
-		return invalid("pkce optional: only for a client with a secret")
+		return invalid("pkce optional: only for a client with a secret or keys")
 	case c.AccessTokenLifetime != 0 && c.AccessTokenLifetime < time.Second:
 		return invalid("access_token_lifetime: must be 1s or more")
 	case c.Grace() < 0 || c.Grace() > maxRefreshGrace:
@@ -106,7 +106,7 @@ func (c *Client) normalizeGrants(rules ProfileRules) error {
 	}
 	switch {
 	case c.MayUse(GrantClientCredentials) && !c.Confidential():
-		return invalid("grants: client_credentials is only for a client with a secret")
+		return invalid("grants: client_credentials is only for a client with a secret or keys")
 	case c.MayUse(GrantRefresh) && !c.MayUse(GrantCode) && !c.MayUse(GrantDevice):
 		return invalid("grants: refresh_token needs authorization_code or device_code beside it")
 	}
