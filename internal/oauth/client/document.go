@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -131,19 +130,38 @@ func readDocument(id string, body io.Reader) (*Client, error) {
 		Metadata
 		ID     string  `json:"client_id"`
 		Secret *string `json:"client_secret"`
+		// AuthMethods is from OpenID Connect Relying Party Metadata Choices 1.0.
+		AuthMethods []string `json:"token_endpoint_auth_methods_supported"`
 	}
 	if err := json.Unmarshal(content, &document); err != nil {
 		return nil, fmt.Errorf("it is not the expected JSON: %w", err)
 	}
+	document.AuthMethod = chooseAuthMethod(document.AuthMethod, document.AuthMethods)
 	switch {
 	case document.ID != id:
 		return nil, errors.New("its client_id is not its own URL")
 	case strings.TrimSpace(document.Name) == "":
 		return nil, errors.New("it has no client_name")
-	case document.Secret != nil || cmp.Or(document.AuthMethod, AuthNone) != AuthNone:
-		return nil, errors.New("it must have no client_secret, and token_endpoint_auth_method must be none")
+	case document.Secret != nil || document.AuthMethod == "":
+		return nil, errors.New("it must have no client_secret, and token_endpoint_auth_method must be none or private_key_jwt")
 	}
 	return document.toClient(id)
+}
+
+// chooseAuthMethod returns the one method by which a document's client authenticates,
+// or "" if it offers only those that need a shared secret.
+func chooseAuthMethod(preferred string, supported []string) string {
+	switch {
+	case preferred == AuthNone, preferred == AuthKey:
+		return preferred
+	case slices.Contains(supported, AuthNone):
+		return AuthNone
+	case slices.Contains(supported, AuthKey):
+		return AuthKey
+	case preferred == "":
+		return AuthNone
+	}
+	return ""
 }
 
 // freshness says how long a reply may be reused (RFC 9111 §5.2.2).

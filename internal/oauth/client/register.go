@@ -33,7 +33,7 @@ var (
 )
 
 // Register stores a client that describes itself (RFC 7591). The secret is
-// empty for a public client.
+// empty for a public client, and for one with keys.
 func (r *Registry) Register(ctx context.Context, m Metadata) (c *Client, clientSecret string, err error) {
 	if !r.unknown.Registration {
 		return nil, "", ErrRegistrationOff
@@ -41,7 +41,7 @@ func (r *Registry) Register(ctx context.Context, m Metadata) (c *Client, clientS
 	if c, err = m.toClient(uuid.NewString()); err != nil {
 		return nil, "", err
 	}
-	if m.AuthMethod != AuthNone {
+	if m.AuthMethod != AuthNone && !c.HasKeys() {
 		clientSecret = c.addSecret()
 	}
 	c.Unused = true
