@@ -31,7 +31,7 @@ func made[T any](value T, err error) T {
 
 var (
 	ecKey  = made(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
-	rsaKey = made(rsa.GenerateKey(rand.Reader, minRSABits))
+	rsaKey = made(rsa.GenerateKey(rand.Reader, 2048))
 )
 
 func draft(method jwt.SigningMethod, key crypto.Signer) (*jwt.Token, jwt.MapClaims) {
@@ -80,7 +80,7 @@ func TestBadProofsAreRefused(t *testing.T) {
 	for name, proofs := range map[string][]string{
 		"none": nil, "junk": {"a.b.c"}, "two": append(changed("jti", "1"), changed("jti", "2")...),
 		"another typ": changed("typ", "JWT"), "no key": changed("jwk", nil), "a private key": changed("jwk", jose.JSONWebKey{Key: ecKey}),
-		"no jti": changed("jti", nil), "a long jti": changed("jti", strings.Repeat("j", maxIDLength+1)),
+		"no jti": changed("jti", nil), "a long jti": changed("jti", strings.Repeat("j", 256+1)),
 		"another method": changed("htm", "POST"), "another host": changed("htu", "https://app.test/a~b"),
 		"another scheme": changed("htu", "http://api.test/a~b"), "another path": changed("htu", "https://api.test/a~b/"), "no htu": changed("htu", nil),
 		"old": changed("iat", time.Now().Unix()-90), "early": changed("iat", time.Now().Unix()+3600), "no iat": changed("iat", nil),
