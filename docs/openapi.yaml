@@ -296,7 +296,7 @@ paths:
   /clients/{id}/secrets:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
     post:
-      summary: Give a client a new secret
+      summary: Give a client that has a secret a new one
       requestBody: {content: {application/json: {schema: {type: object, properties: {overlap_seconds: {type: integer, format: int32, minimum: 0, default: 86400, description: How long earlier secrets go on working}}}}}}
       responses:
         '201': {description: 'The client, with the new secret this once', content: {application/json: {schema: {$ref: '#/components/schemas/Client'}}}}
@@ -596,17 +596,42 @@ components:
       type: object
       properties:
         name: {type: string, maxLength: 100}
+        app: {type: string, description: 'A preset, or generic. Another app or address takes back what the earlier preset added. Empty removes the preset and app_url'}
+        app_url: {type: string, description: 'The app''s address, below which its preset''s URIs lie'}
+        logo: {type: string, format: byte, writeOnly: true, description: 'A PNG, JPEG, GIF, WebP or SVG file of up to 64 KiB, in base64. Empty removes it'}
+        jwks_url: {type: string, description: 'Where the keys for private_key_jwt are. It replaces jwks and ends any secret at once. A client''s last keys cannot be removed'}
+        jwks: {description: 'Those keys themselves, as a JSON Web Key Set. It replaces jwks_url and ends any secret at once. Null removes it', type: object, nullable: true}
         redirect_uris: {type: array, items: {type: string}}
         post_logout_redirect_uris: {type: array, items: {type: string}}
+        http_redirects: {type: boolean, description: Lets both lists have plain HTTP beyond loopback}
         backchannel_logout_uri: {type: string}
         scopes: {type: array, items: {type: string}}
+        implied_scopes: {type: array, items: {type: string}, description: Granted unasked}
+        claims: {type: array, items: {$ref: '#/components/schemas/CustomClaim'}}
         grants: {type: array, items: {type: string}}
         resources: {type: array, items: {type: string}}
         skip_consent: {type: boolean}
-        pkce_optional: {type: boolean}
+        pkce_optional: {type: boolean, description: 'Default: true for a client that has an app and is not public'}
+        require_par: {type: boolean, description: Accept only pushed authorization requests}
         allow: {type: object, description: 'Lists named roles, groups, users, emails, domains and orgs', additionalProperties: {type: array, items: {type: string}}}
         deny: {type: object, description: 'The same lists. A match refuses, whatever allow says', additionalProperties: {type: array, items: {type: string}}}
         access_token_seconds: {type: integer, minimum: 0, description: 0 means the default}
+        refresh_grace_seconds: {type: integer, minimum: 0, maximum: 3600, description: 'How long a repeated refresh gets the same next token. Default: 0; with an app, 10. A reply has the value that applies'}
+    CustomClaim:
+      type: object
+      description: Has exactly one of value, field, map and list
+      required: [name]
+      properties:
+        name: {type: string}
+        value: {description: Any JSON value}
+        field: {type: string, description: 'One of the gate''s fields, or attr.<key>'}
+        map: {type: array, items: {$ref: '#/components/schemas/CustomClaimCase'}, description: The first match gives the value}
+        list: {type: array, items: {$ref: '#/components/schemas/CustomClaimCase'}, description: Every match adds its value}
+    CustomClaimCase:
+      type: object
+      description: Has exactly one of group, role and default
+      required: [value]
+      properties: {group: {type: string}, role: {type: string}, default: {type: boolean}, value: {description: Any JSON value}}
     NewClient:
       allOf:
         - {$ref: '#/components/schemas/ClientChange'}
@@ -614,7 +639,7 @@ components:
           properties:
             id: {type: string, description: 'Default: a random UUID'}
             profile: {type: string, enum: [oidc, native, external, ctfd]}
-            public: {type: boolean, description: 'No secret. Default: true for native alone'}
+            public: {type: boolean, description: 'Neither a secret nor keys. Default: true for native, and for a preset whose app cannot keep a secret'}
     Client:
       allOf:
         - {$ref: '#/components/schemas/NewClient'}
@@ -623,6 +648,16 @@ components:
           properties:
             source: {type: string, enum: [config, api, unverified]}
             secret: {type: string}
+            logo_url: {type: string}
+            setup:
+              type: object
+              description: What to enter in the app, for a client with a preset. Only the reply that makes a secret has it here; any other has a phrase in its place
+              required: [where, settings]
+              properties:
+                where: {type: string}
+                settings: {type: array, items: {type: object, required: [name, value], properties: {name: {type: string}, value: {type: string}}}}
+                notes: {type: array, items: {type: string}}
+            warnings: {type: array, items: {type: string}}
             old_secrets_until: {type: string, format: date-time}
             created_at: {type: string, format: date-time}
             created_by: {type: string, description: An account id}

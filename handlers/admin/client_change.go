@@ -46,6 +46,18 @@ type ClientChange struct {
 	RefreshGraceSeconds    *int32               `json:"refresh_grace_seconds,omitempty"`
 }
 
+// ParseClaims makes [ClientChange.Claims] of claims in their one-line form.
+func ParseClaims(lines []string) (*[]customclaim.Claim, error) {
+	claims := make([]customclaim.Claim, len(lines))
+	for i, line := range lines {
+		var err error
+		if claims[i], err = customclaim.Parse(line); err != nil {
+			return nil, err
+		}
+	}
+	return &claims, nil
+}
+
 // NewClient is the body that creates a client.
 type NewClient struct {
 	// ID defaults to a random id, and Profile to oidc.

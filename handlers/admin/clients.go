@@ -80,6 +80,15 @@ type Client struct {
 // HasKeys reports whether the client has keys in place of a secret.
 func (c Client) HasKeys() bool { return c.JWKSURL != "" || len(c.JWKS) > 0 }
 
+// ClaimLines returns the claims in the form that [ParseClaims] reads.
+func (c Client) ClaimLines() []string {
+	var lines []string
+	for _, claim := range c.Claims {
+		lines = append(lines, claim.String())
+	}
+	return lines
+}
+
 // SecretNotShown stands for the secret in a [Client.Setup], but for the reply that makes the secret.
 const SecretNotShown = "(the client's secret)"
 

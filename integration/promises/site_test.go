@@ -18,6 +18,9 @@ import (
 const (
 	siteSecret    = "a-secret-for-the-site-of-these-tests"
 	webhookSecret = "a-secret-for-webhooks"
+	// publicKeys has the key of RFC 7515 §A.3.
+	publicKeys = `{"keys":[{"kty":"EC","crv":"P-256",` +
+		`"x":"f83OJ3D2xF1Bg8vub9tLe1gHMzV76e8Tus9uPHvRVEU","y":"x_FEzRu9m36HLN_tue659LNpXW6pCyStikYjKIWI5a0"}]}`
 )
 
 // site is a server that has what no command can create. Released scripts rely on all of it, so only add to it.
@@ -43,6 +46,8 @@ func startSite(t *testing.T, binary string) site {
 	s.set("WEBHOOK_SECRET", webhookSecret)
 	h.Must(t, os.WriteFile(filepath.Join(s.Dir, "secret"), []byte(siteSecret), 0o600))
 	h.Must(t, os.WriteFile(filepath.Join(s.Dir, "members.csv"), []byte("username,name,shoe size\nimported,Jos\xe9,44\n"), 0o600))
+	h.Must(t, os.WriteFile(filepath.Join(s.Dir, "logo.svg"), []byte(`<svg xmlns="http://www.w3.org/2000/svg"/>`), 0o600))
+	h.Must(t, os.WriteFile(filepath.Join(s.Dir, "keys.json"), []byte(publicKeys), 0o600))
 
 	s.addCredentials()
 	s.addAccountClaims(github)

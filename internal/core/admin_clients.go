@@ -115,7 +115,7 @@ func (a Admin) checkURL(address string) error {
 
 // ClientWarnings says what an administrator should know about a client that is valid all the same.
 func (c *Core) ClientWarnings(of *client.Client) []string {
-	var warnings []string
+	warnings := of.Warnings()
 	presetURI := of.PresetBackchannelURI()
 	lacksURI := presetURI != "" && of.BackchannelLogoutURI == ""
 	if lacksURI && of.BackchannelPublicOnly && c.Webhooks.CheckPublic(presetURI) != nil {

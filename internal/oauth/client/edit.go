@@ -11,7 +11,9 @@ func (c *Client) Edit(change func(*Client)) (owesPreset bool) {
 	before := *c
 	change(c)
 	sameAddress := strings.TrimRight(c.AppURL, "/") == before.AppURL
-	if sameAddress && strings.EqualFold(c.App, before.App) {
+	samePreset := c.Preset() != nil && c.Preset() == before.Preset()
+	sameApp := c.App == before.App || samePreset
+	if sameApp && sameAddress {
 		c.App = before.App
 		c.AppURL = before.AppURL
 		return false
