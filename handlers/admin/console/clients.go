@@ -1,20 +1,24 @@
 package console
 
 import (
+	"encoding/base64"
+	"io"
 	"net/http"
 	"strings"
 
 	"github.com/postern-auth/postern/handlers/admin"
 	"github.com/postern-auth/postern/handlers/web"
-	"github.com/postern-auth/postern/internal/core"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/preset"
 )
 
 func clientsSection() section {
 	rotate := func(req *request) error { return postForClientSecret(req, req.apiPath("secrets"), nil) }
 	list := &page{show: showClients, actions: map[string]action{"create": {do: createClient}}}
 	item := &page{show: showClient, actions: map[string]action{
-		"save":   saveAction(clientPatch),
+		"save":   parsingSaveAction(parseClientForm),
+		"upload": {do: uploadLogo},
+		"remove": {do: func(req *request) error { return setLogo(req, nil) }},
 		"rotate": {confirm: "ask.rotate_client", do: rotate},
 		"delete": deleteAction("ask.delete_client"),
 	}}
@@ -39,21 +43,25 @@ func showClients(req *request) (*screen, error) {
 	if err != nil {
 		return nil, err
 	}
-	create := req.form("create",
-		requiredField("name", ""),
+	create := req.form("create", append(appFields("", ""),
+		field{Name: "name", Kind: "text", Hint: "client_name"},
 		field{Name: "client_id", Kind: "text", Hint: "client_id"},
 		selectField("profile", "", profileNames()...),
-		lineListField("redirect_uris", nil),
+		field{Name: "redirect_uris", Kind: "area", Hint: "redirect_uris"},
 		checkboxField("public", false),
-	)
+		checkboxField("http_redirects", false),
+	)...)
 	return &screen{Cards: []card{{Lead: "clients", Table: clients}, {Heading: "new_client", Form: create}}}, nil
 }
 
 func createClient(req *request) error {
 	body := admin.NewClient{ID: req.postedText("client_id"), Profile: req.postedText("profile")}
+	body.App = new(req.postedText("app"))
+	body.AppURL = new(req.postedText("app_url"))
+	body.HTTPRedirects = new(req.postedCheckbox("http_redirects"))
 	body.Name = new(req.postedText("name"))
 	body.RedirectURIs = new(req.postedList("redirect_uris", bySpaces))
-	if req.postedCheckbox("public") { // else the profile decides
+	if req.postedCheckbox("public") { // else the profile or the preset decides
 		body.Public = new(true)
 	}
 	return postForClientSecret(req, req.apiPath(), body)
@@ -69,7 +77,7 @@ func postForClientSecret(req *request, path string, body any) error {
 	if c.Secret == "" {
 		return req.redirectDone(clientPage)
 	}
-	return req.showOnce(secretPage{Message: "once.secret", Subject: c.ID, Secret: c.Secret, Next: clientPage})
+	return req.showOnce(secretPage{Message: "once.secret", Subject: c.ID, Secret: c.Secret, Next: clientPage, Setup: setupOf(c), Warnings: c.Warnings})
 }
 
 func showClient(req *request) (*screen, error) {
@@ -83,18 +91,68 @@ func showClient(req *request) (*screen, error) {
 		{"source", sourceCell(c.Source)},
 		{"redirect_uris", textCell(c.RedirectURIs...)},
 	}
+	if len(c.Claims) > 0 {
+		summary = append(summary, fact{"claim", cell{Text: strings.Join(c.ClaimLines(), "\n"), Code: true}})
+	}
 	cards := []card{{Heading: "settings_to_copy", Facts: settingsToCopy(req.site, c)}}
+	if c.Setup != nil {
+		cards = []card{{Heading: "settings_to_copy", Setup: setupOf(c)}, {Heading: "endpoints", Facts: settingsToCopy(req.site, c)}}
+	}
 	switch {
 	case c.Source == admin.SourceConfig:
-		cards = append(cards, card{Lead: "configured", Facts: summary})
+		cards = append(cards, card{Lead: "configured", Image: c.LogoURL, Facts: summary})
 	case c.Source == admin.SourceUnverified:
 		cards = append(cards, card{Facts: summary}, dangerCard(req.confirmButton("delete")))
-	case c.Public:
-		cards = append(cards, card{Form: clientForm(req, c)}, dangerCard(req.confirmButton("delete")))
+	case c.Public, c.HasKeys():
+		cards = append(cards, card{Form: clientForm(req, c)}, logoCard(req, c), dangerCard(req.confirmButton("delete")))
 	default:
-		cards = append(cards, card{Form: clientForm(req, c)}, dangerCard(req.confirmButton("rotate"), req.confirmButton("delete")))
+		cards = append(cards, card{Form: clientForm(req, c)}, logoCard(req, c), dangerCard(req.confirmButton("rotate"), req.confirmButton("delete")))
 	}
-	return &screen{Title: c.ID, Cards: cards}, nil
+	return &screen{Title: c.ID, Warnings: c.Warnings, Cards: cards}, nil
+}
+
+func logoCard(req *request, c admin.Client) card {
+	upload := req.form("upload", field{Name: "logo", Kind: "file", Hint: "logo", Required: true})
+	upload.Secondary = true
+	upload.Uploads = true
+	logo := card{Heading: "logo", Image: c.LogoURL, Form: upload}
+	if c.LogoURL != "" {
+		logo.Buttons = []button{req.postButton("remove")}
+	}
+	return logo
+}
+
+func uploadLogo(req *request) error {
+	noFile := web.Refuse(http.StatusBadRequest, "", "logo: choose an image file")
+	file, _, err := req.r.FormFile("logo") // the router has bounded the body
+	if err != nil {
+		return noFile.Because(err)
+	}
+	defer file.Close()
+	image, err := io.ReadAll(file)
+	if err != nil || len(image) == 0 {
+		return noFile.Because(err)
+	}
+	return setLogo(req, image)
+}
+
+func setLogo(req *request, image []byte) error {
+	return req.change(http.MethodPatch, req.apiPath(), admin.ClientChange{Logo: new(base64.StdEncoding.EncodeToString(image))})
+}
+
+// setup is the data of the template "setup".
+type setup struct {
+	*preset.Setup
+	// NotShown is the value that stands for the secret, and so gets no button to copy it.
+	NotShown string
+}
+
+// setupOf returns nil for a client without a preset.
+func setupOf(c admin.Client) *setup {
+	if c.Setup == nil {
+		return nil
+	}
+	return &setup{Setup: c.Setup, NotShown: admin.SecretNotShown}
 }
 
 // settingsToCopy lists what the app's own configuration needs.
@@ -115,53 +173,6 @@ func settingsToCopy(site *web.Site, c admin.Client) []fact {
 		copyableFact("token_url", site.URL("/oauth/token")),
 		copyableFact("userinfo_url", site.URL("/oauth/userinfo")),
 	}
-}
-
-func clientForm(req *request, c admin.Client) *form {
-	return req.form("save",
-		textField("name", c.Name),
-		field{Name: "scopes", Value: strings.Join(c.Scopes, " "), Kind: "text", Hint: "spaces"},
-		commaListField("allow_roles", c.Allow.Roles),
-		commaListField("allow_groups", c.Allow.Groups),
-		commaListField("deny_roles", c.Deny.Roles),
-		commaListField("deny_groups", c.Deny.Groups),
-		lineListField("redirect_uris", c.RedirectURIs),
-		lineListField("post_logout_redirect_uris", c.PostLogoutRedirectURIs),
-		lineListField("grants", c.Grants),
-		lineListField("resources", c.Resources),
-		checkboxField("skip_consent", c.SkipConsent),
-		checkboxField("pkce_optional", c.PKCEOptional),
-	)
-}
-
-func clientPatch(diff formDiff, current admin.Client) admin.ClientChange {
-	change := admin.ClientChange{
-		Name:                   diff.changedText("name"),
-		SkipConsent:            diff.changedCheckbox("skip_consent"),
-		PKCEOptional:           diff.changedCheckbox("pkce_optional"),
-		Scopes:                 diff.changedList("scopes", bySpaces, current.Scopes),
-		RedirectURIs:           diff.changedList("redirect_uris", bySpaces, current.RedirectURIs),
-		PostLogoutRedirectURIs: diff.changedList("post_logout_redirect_uris", bySpaces, current.PostLogoutRedirectURIs),
-		Grants:                 diff.changedList("grants", bySpaces, current.Grants),
-		Resources:              diff.changedList("resources", bySpaces, current.Resources),
-	}
-	// The API takes `allow` and `deny` whole, with the kinds of rule that the form does not show.
-	if applyRuleFields(diff, "allow", &current.Allow.Roles, &current.Allow.Groups) {
-		change.Allow = &current.Allow
-	}
-	if applyRuleFields(diff, "deny", &current.Deny.Roles, &current.Deny.Groups) {
-		change.Deny = &current.Deny
-	}
-	return change
-}
-
-// applyRuleFields updates the roles and groups of `allow` or `deny`, and reports whether the form changed either.
-func applyRuleFields(diff formDiff, option string, roles, groups *[]string) bool {
-	changedRoles := diff.changedList(option+"_roles", byCommas, *roles)
-	changedGroups := diff.changedList(option+"_groups", byCommas, *groups)
-	core.SetIfGiven(roles, changedRoles)
-	core.SetIfGiven(groups, changedGroups)
-	return changedRoles != nil || changedGroups != nil
 }
 
 func profileNames() []string {

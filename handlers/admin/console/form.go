@@ -11,7 +11,9 @@ type form struct {
 	Action, Submit string
 	// Secondary leaves the page's main action to another form.
 	Secondary bool
-	Fields    []field
+	// Uploads is set on a form with a file.
+	Uploads bool
+	Fields  []field
 	// Shown is the value of [shownField].
 	Shown string
 }
@@ -29,6 +31,8 @@ type field struct {
 	Options []string
 	// Labelled options are labels, as "<name>.<option>".
 	Labelled bool
+	// Names has the text of each option that is shown as neither itself nor a label.
+	Names    map[string]string
 	Checked  bool
 	Required bool
 }
@@ -98,6 +102,7 @@ func (req *request) postedList(name, separators string) []string {
 const (
 	byCommas = ","
 	bySpaces = " \r\n"
+	byLines  = "\r\n"
 )
 
 // splitList never returns nil, which the API would read as "leave it as it is".

@@ -85,6 +85,11 @@ func (d formDiff) changedList(name, separators string, current []string) *[]stri
 
 // saveAction is for a form that edits its page's subject. toPatch returns the body of the PATCH.
 func saveAction[Subject, Patch any](toPatch func(diff formDiff, current Subject) Patch) action {
+	return parsingSaveAction(func(diff formDiff, current Subject) (Patch, error) { return toPatch(diff, current), nil })
+}
+
+// parsingSaveAction is [saveAction] for a form with text that has a syntax.
+func parsingSaveAction[Subject, Patch any](toPatch func(diff formDiff, current Subject) (Patch, error)) action {
 	return action{do: func(req *request) error {
 		diff, err := req.diffForm()
 		if err != nil {
@@ -94,6 +99,10 @@ func saveAction[Subject, Patch any](toPatch func(diff formDiff, current Subject)
 		if err != nil {
 			return err
 		}
-		return req.change(http.MethodPatch, req.apiPath(), toPatch(diff, current))
+		patch, err := toPatch(diff, current)
+		if err != nil {
+			return err
+		}
+		return req.change(http.MethodPatch, req.apiPath(), patch)
 	}}
 }

@@ -132,6 +132,9 @@ func deleteRowAction(confirm, list string) action {
 type secretPage struct {
 	// Message names the messages "admin.<key>.title" and "admin.<key>".
 	Message, Subject, Secret, Next string
+	// Setup and Warnings go with a client's secret.
+	Setup    *setup
+	Warnings []string
 }
 
 // showOnce shows a secret that is not kept.

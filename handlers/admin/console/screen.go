@@ -19,13 +19,18 @@ type screen struct {
 	// Confirmed says that the person is back from signing in again.
 	Confirmed bool
 	Error     string
-	Cards     []card
+	// Warnings are in English.
+	Warnings []string
+	Cards    []card
 }
 
 type card struct {
 	Heading, Lead string
 	// Subject takes the heading's place.
 	Subject string
+	// Image is the URL of a picture.
+	Image   string
+	Setup   *setup
 	Facts   []fact
 	Quote   string
 	Search  []field
