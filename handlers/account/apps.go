@@ -3,9 +3,7 @@ package account
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"html/template"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -14,17 +12,14 @@ import (
 	"github.com/postern-auth/postern/handlers/web"
 	"github.com/postern-auth/postern/internal/directory"
 	"github.com/postern-auth/postern/internal/directory/allow"
-	"github.com/postern-auth/postern/internal/oauth/client"
-	"github.com/postern-auth/postern/internal/urls"
 )
-
-const clientPageSize = 1000
 
 // tile is an app that a person can open. That of a client without a gate has only an origin and a path.
 type tile struct {
 	web.App
-	// clientName is set where the app is a client.
+	// clientName is set where the app is a client, and clientLogo if that has one.
 	clientName string
+	clientLogo template.URL
 	// TakesToken says that the app has a gate, which a token of this person passes.
 	TakesToken bool
 }
@@ -48,8 +43,8 @@ func (t tile) Name() string {
 // Initial stands in for an icon.
 func (t tile) Initial() string { return initial(t.Name()) }
 
-// Icon is empty where the gate has none.
-func (t tile) Icon() template.URL { return iconURL(t.Label) }
+// Icon is the gate's icon, or else the client's logo, or else empty.
+func (t tile) Icon() template.URL { return cmp.Or(iconURL(t.Label), t.clientLogo) }
 
 // includes reports whether another tile is only a part of this app, as a stricter gate on /admin is.
 func (t tile) includes(other tile) bool {
@@ -94,66 +89,9 @@ func (h handler) tilesOf(ctx context.Context, person *directory.Person) ([]tile,
 			closed = append(closed, app)
 		}
 	}
-	for _, c := range clients {
-		home := homeOf(c)
-		if home != nil && !slices.ContainsFunc(closed, func(app web.App) bool { return app.Contains(home.String()) }) {
-			tiles = withClient(tiles, c.DisplayName(), home)
-		}
-	}
+	tiles = h.withClients(tiles, clients, closed)
 	slices.SortFunc(tiles, func(a, b tile) int {
 		return cmp.Or(strings.Compare(strings.ToLower(a.Name()), strings.ToLower(b.Name())), strings.Compare(a.URL(), b.URL()))
 	})
 	return tiles, nil
-}
-
-// clientsOf lists the clients that admit a person.
-func (h handler) clientsOf(ctx context.Context, person *directory.Person) ([]*client.Client, error) {
-	var all []*client.Client
-	var after string
-	for {
-		clients, next, err := h.Clients.List(ctx, after, clientPageSize)
-		if err != nil {
-			return nil, fmt.Errorf("listing the clients: %w", err)
-		}
-		all = append(all, clients...)
-		if next == "" {
-			return slices.DeleteFunc(all, func(c *client.Client) bool { return c.CheckPerson(person) != nil }), nil
-		}
-		after = next
-	}
-}
-
-// withClient gives a client's name to the innermost tile that contains its address, or adds a tile.
-func withClient(tiles []tile, name string, home *url.URL) []tile {
-	for i, t := range slices.Backward(tiles) {
-		if t.Contains(home.String()) {
-			tiles[i].clientName = cmp.Or(t.clientName, name)
-			return tiles
-		}
-	}
-	site := web.App{Origin: &url.URL{Scheme: home.Scheme, Host: home.Host}, Path: "/"}
-	return slices.Insert(tiles, 0, tile{App: site, clientName: name}) // an address comes before those below it
-}
-
-// homeOf returns the address that a client sends people back to. It returns nothing
-// for one that no operator vouches for, or that runs on the person's own device.
-func homeOf(c *client.Client) *url.URL {
-	if c.Unverified || c.Profile.Rules().RunsOnDevice {
-		return nil
-	}
-	for _, uri := range c.RedirectURIs {
-		u, err := url.Parse(uri)
-		if err != nil {
-			continue
-		}
-		onOwnDevice := urls.Loopback(u.Hostname()) && !strings.HasSuffix(u.Hostname(), ".localhost")
-		if onOwnDevice && !c.Confidential() {
-			continue
-		}
-		if home, err := urls.ParseOrigin(u.Scheme + "://" + u.Host); err == nil {
-			home.Path = u.Path
-			return home
-		}
-	}
-	return nil
 }

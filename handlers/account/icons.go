@@ -9,13 +9,11 @@ import (
 
 	"github.com/postern-auth/postern/handlers/pages"
 	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/oauth/client"
 )
 
-const (
-	iconsPath = overviewPath + "/icons/"
-	// maxInlineIcon keeps the overview small, since no browser may cache it.
-	maxInlineIcon = 2 << 10
-)
+// maxInlineIcon keeps the overview small, since no browser may cache it.
+const maxInlineIcon = 2 << 10
 
 var errNoIcon = web.Refuse(http.StatusNotFound, "", "There is no such icon.")
 
@@ -24,13 +22,31 @@ func iconURL(label pages.Label) template.URL {
 	if len(label.Icon) <= maxInlineIcon {
 		return label.Icon
 	}
-	return template.URL(iconsPath + label.ID) //nolint:gosec // the id is a hash
+	return iconAddress(label.ID)
+}
+
+func iconAddress(id string) template.URL {
+	return template.URL(web.IconsPath + id) //nolint:gosec // the id is a hash
+}
+
+// logoURL is [iconURL] for a client. A stored logo is left to the browser to fetch.
+func (h handler) logoURL(c *client.Client) template.URL {
+	if c.LogoID == "" {
+		return ""
+	}
+	if label, configured := h.Labels[c.LogoID]; configured {
+		return iconURL(label)
+	}
+	return iconAddress(c.LogoID)
 }
 
 // serveIcon needs no session: the sign-in page shows the same icon to whoever has its id.
 func (h handler) serveIcon(w http.ResponseWriter, r *http.Request) error {
-	dataURL := string(h.Labels[r.PathValue("id")].Icon)
-	mediaType, encoded, found := strings.Cut(strings.TrimPrefix(dataURL, "data:"), ";base64,")
+	dataURL, err := h.Icon(r.Context(), r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	mediaType, encoded, found := strings.Cut(strings.TrimPrefix(string(dataURL), "data:"), ";base64,")
 	if !found {
 		return errNoIcon
 	}

@@ -36,7 +36,7 @@ func Routes(site *web.Site, withAdmin bool) []web.Route {
 	h := handler{Site: site, withAdmin: withAdmin}
 	routes := []web.Route{
 		{Method: http.MethodGet, Path: overviewPath, Serve: site.SignedIn(h.serveOverview), Errors: site.ErrorPage},
-		{Method: http.MethodGet, Path: iconsPath + "{id}", Serve: h.serveIcon, Errors: site.ErrorPage},
+		{Method: http.MethodGet, Path: web.IconsPath + "{id}", Serve: h.serveIcon, Errors: site.ErrorPage},
 	}
 	add := func(method string, p page, serve serveFunc) {
 		if serve == nil {

@@ -3,6 +3,7 @@ package oauth
 import (
 	"errors"
 	"fmt"
+	"html/template"
 	"net/http"
 	"net/url"
 	"slices"
@@ -39,12 +40,16 @@ type consentClaims struct {
 type consentPage struct {
 	Action, Client, Username string
 	Scopes, Resources        []string
+	Logo                     template.URL
 	Unverified               bool
 	// Publisher is the host of an unverified client's metadata document.
 	Publisher string
-	// Destination is where the code goes. Local is set if that is on this device.
+	// Destination is the host that the code goes to. Local is set if that is this device.
 	Destination string
 	Local       bool
+	// Scheme takes Destination's place for an app's own scheme. Any app can claim
+	// any scheme, so neither it nor a host after it says who gets the code.
+	Scheme string
 	// UserCode and Address describe a device's request.
 	UserCode, Address string
 	Fields            url.Values
@@ -89,14 +94,25 @@ func (h handler) askConsent(w http.ResponseWriter, r *http.Request, req *authori
 	}
 	page := newConsentPage(req.Client, req.RequestedAccess, user, csrfToken)
 	page.Action = consentPath
-	page.Destination = hostOf(req.RedirectURI)
-	page.Local = !client.IsWebURL(req.RedirectURI) || urls.Loopback(destination.Hostname())
+	if client.IsWebURL(req.RedirectURI) {
+		page.Destination = hostOf(req.RedirectURI)
+		page.Local = urls.Loopback(destination.Hostname())
+	} else {
+		page.Scheme = destination.Scheme
+	}
 	// The form repeats these, but only csrf_token is read back.
 	for _, name := range []string{"client_id", "state", "code_challenge", "nonce"} {
 		page.Fields.Set(name, params.Get(name))
 	}
 	page.Fields.Set("redirect_uri", req.RedirectURI)
 	page.Fields.Set("scope", strings.Join(req.Scopes, " "))
+	return h.renderConsent(w, r, req.Client, page)
+}
+
+func (h handler) renderConsent(w http.ResponseWriter, r *http.Request, c *client.Client, page consentPage) (err error) {
+	if page.Logo, err = h.ClientLogo(r.Context(), c); err != nil {
+		return err
+	}
 	return h.Pages.Render(w, r, http.StatusOK, "consent", page)
 }
 

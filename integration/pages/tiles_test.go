@@ -69,8 +69,7 @@ func (i inspector) inspectTiles(s *h.Server) {
 		i.Do("pressing the tile's button", chromedp.Click(fmt.Sprintf(`//li[.//strong=%q]//button`, name), chromedp.NodeVisible))
 	}
 	i.Open(s.Auth("/account"))
-	const loadedIcons = `Promise.all([...document.querySelectorAll(".tiles img")].map(img => img.decode())).then(all => String(all.length))`
-	h.Equal(i.T, "icons", i.evaluate(loadedIcons), "2")
+	i.expectImages(".tiles", 2)
 	const secondClick = `String(document.querySelector(".tiles button").dispatchEvent(new MouseEvent("click", {detail: 2, cancelable: true})))`
 	h.Equal(i.T, "a double click's second half counts", i.evaluate(secondClick), "false")
 
