@@ -85,6 +85,9 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 		return err
 	}
 	a.wire(settings, origin)
+	if err := a.loadClientLogos(settings.Clients); err != nil {
+		return err
+	}
 	for _, c := range settings.Clients {
 		for _, problem := range c.Warnings() {
 			a.log.Warn(problem, "client", c.ID)

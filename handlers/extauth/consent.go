@@ -2,6 +2,7 @@ package extauth
 
 import (
 	"fmt"
+	"html/template"
 	"net/http"
 	"net/url"
 	"time"
@@ -31,7 +32,10 @@ type consentClaims struct {
 	State []byte `json:"state,omitempty"`
 }
 
-type consentPage struct{ Client, Username, Destination, Request string }
+type consentPage struct {
+	Client, Username, Destination, Request string
+	Logo                                   template.URL
+}
 
 // askConsent asks every time: the token acts as the whole account, and never expires.
 func (h handler) askConsent(w http.ResponseWriter, r *http.Request) error {
@@ -66,7 +70,12 @@ func (h handler) showConsent(w http.ResponseWriter, r *http.Request, c *client.C
 	if err != nil {
 		return fmt.Errorf("signing the consent form: %w", err)
 	}
+	logo, err := h.ClientLogo(r.Context(), c)
+	if err != nil {
+		return err
+	}
 	return h.Pages.Render(w, r, http.StatusOK, "external_consent", consentPage{
+		Logo:        logo,
 		Client:      c.DisplayName(),
 		Username:    caller.Person.Username,
 		Destination: destination.Host,

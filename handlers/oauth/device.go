@@ -60,7 +60,7 @@ func (h handler) showDevice(w http.ResponseWriter, r *http.Request, caller *acce
 	page.Action = devicePagePath
 	page.UserCode = userCode
 	page.Address = device.Address
-	return h.Pages.Render(w, r, http.StatusOK, "consent", page)
+	return h.renderConsent(w, r, c, page)
 }
 
 func (h handler) decideDevice(w http.ResponseWriter, r *http.Request, caller *access.Caller) error {

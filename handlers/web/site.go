@@ -37,7 +37,7 @@ type Site struct {
 	CookiePrefix string
 	// Apps lists the gated sites, for the account page.
 	Apps func() []App
-	// Labels has the gates' titles and icons, by id. It is filled while the config loads.
+	// Labels has the gates' titles and icons and the clients' logos, by id. It is filled while the config loads.
 	Labels map[string]pages.Label
 	// IsGatedOrigin reports whether some gate of the config signs browsers in at an origin.
 	IsGatedOrigin func(origin string) bool
