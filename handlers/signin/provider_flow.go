@@ -71,7 +71,7 @@ func (h handler) openCallback(w http.ResponseWriter, r *http.Request, state stri
 	if refusal != nil && !web.WantsPage(r) {
 		return nil, refusal
 	}
-	stored, used, err := flowstore.Load[flow](r.Context(), h.Store, state)
+	stored, used, err := flowstore.Load[flow](r.Context(), h.Store, flowstore.SignIns, state)
 	if err != nil {
 		return nil, fmt.Errorf("loading the flow: %w", err)
 	}
@@ -88,7 +88,7 @@ func (h handler) openCallback(w http.ResponseWriter, r *http.Request, state stri
 	if latest == nil && !waitingHere {
 		return c, nil
 	}
-	first, err := flowstore.Use(r.Context(), h.Store, state)
+	first, err := flowstore.Use(r.Context(), h.Store, flowstore.SignIns, state)
 	if err != nil {
 		return nil, c.Login.OfferRetry(fmt.Errorf("using the flow up: %w", err))
 	}

@@ -106,7 +106,7 @@ func TestAnAnswerThatCannotCountLeadsRoundTheProviderAgain(t *testing.T) {
 			return b
 		}},
 		{"weeks later", "code=first", func(p *portal, b browser, _ string) browser {
-			p.Clock.Advance(flowstore.Retention - time.Hour)
+			p.Clock.Advance(flowstore.SignIns.Retention - time.Hour)
 			return b
 		}},
 		{"in another browser", "code=first", func(p *portal, _ browser, _ string) browser { return p.browser() }},

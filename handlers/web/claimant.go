@@ -51,7 +51,7 @@ func (s *Site) Claimant(r *http.Request) (*accountclaim.Claimant, Login, error) 
 		return nil, Login{}, err
 	}
 	if cookie.LoginKey != "" {
-		whole, _, err := flowstore.Load[Login](r.Context(), s.Store, cookie.LoginKey)
+		whole, _, err := flowstore.Load[Login](r.Context(), s.Store, flowstore.SignIns, cookie.LoginKey)
 		if err != nil {
 			return nil, Login{}, fmt.Errorf("loading the claim's login: %w", err)
 		}

@@ -115,7 +115,7 @@ func (l Login) ForCookie() Login {
 
 // SaveFlow stores a sign-in that is under way, for [flowstore.Load].
 func SaveFlow[T any](s *Site, r *http.Request, state string, flow *T) error {
-	err := flowstore.Save(r.Context(), s.Store, state, string(s.ipKey(r)), flow)
+	err := flowstore.Save(r.Context(), s.Store, flowstore.SignIns, state, string(s.ipKey(r)), flow)
 	if errors.Is(err, flowstore.ErrTooLarge) {
 		return errReturnTooLong
 	}

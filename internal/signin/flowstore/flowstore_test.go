@@ -3,6 +3,7 @@ package flowstore
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -15,11 +16,11 @@ func TestAFlowIsUsedOnceAndThenForgotten(t *testing.T) {
 	s, clock := storetest.New(t)
 	state := secret.New()
 	address := "/private/address"
-	storetest.Must(t, Save(t.Context(), s, state, "192.0.2.1", &address))
+	storetest.Must(t, Save(t.Context(), s, SignIns, state, "192.0.2.1", &address))
 	describe := func(state string) string {
-		flow, used, err := Load[string](t.Context(), s, state)
+		flow, used, err := Load[string](t.Context(), s, SignIns, state)
 		storetest.Must(t, err)
-		first, err := Use(t.Context(), s, state)
+		first, err := Use(t.Context(), s, SignIns, state)
 		storetest.Must(t, err)
 		if flow == nil {
 			return fmt.Sprintf("none, first %t", first)
@@ -32,7 +33,7 @@ func TestAFlowIsUsedOnceAndThenForgotten(t *testing.T) {
 	}{
 		{0, secret.New(), "none, first false"},
 		{0, state, "/private/address, used false, first true"},
-		{Retention - time.Hour, state, "/private/address, used true, first false"},
+		{SignIns.Retention - time.Hour, state, "/private/address, used true, first false"},
 		{time.Hour, state, "none, first false"},
 	} {
 		clock.Advance(c.after)
@@ -42,7 +43,7 @@ func TestAFlowIsUsedOnceAndThenForgotten(t *testing.T) {
 	}
 
 	huge := strings.Repeat("x", maxFlowSize)
-	if err := Save(t.Context(), s, secret.New(), "192.0.2.1", &huge); !errors.Is(err, ErrTooLarge) {
+	if err := Save(t.Context(), s, SignIns, secret.New(), "192.0.2.1", &huge); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("a huge flow: %v", err)
 	}
 }
@@ -70,5 +71,17 @@ func TestAFullBucketDropsTheOldest(t *testing.T) {
 				t.Errorf("the first is kept: %t", kept)
 			}
 		})
+	}
+}
+
+func TestAFloodFromManySourcesSparesASmallFlowInAFairTable(t *testing.T) {
+	b := new(bucket)
+	b.addFairly(entry{StateHash: secret.Hash("first"), Source: "person", Sealed: make([]byte, 600)})
+	for i := range 1000 {
+		state := secret.New()
+		b.addFairly(entry{StateHash: secret.Hash(state), Source: strconv.Itoa(i % 20), Sealed: make([]byte, 300+i%7*1500)})
+		if size := b.size(fromAnyone); size > bucketSize || b.find(state) == nil || b.find("first") == nil {
+			t.Fatalf("after %d flows the bucket has %d bytes, and the first flow is %v", i, size, b.find("first"))
+		}
 	}
 }
