@@ -51,7 +51,9 @@ type Route struct {
 	Relayed bool
 	// ReadOnly marks a POST that changes nothing, so that only its failures count.
 	ReadOnly bool
-	MaxBody  int64
+	// LimitsOwnWrites marks a route that counts no write by itself. See [Site.LimitUntrusted].
+	LimitsOwnWrites bool
+	MaxBody         int64
 }
 
 // Router dispatches to routes and writes their errors.

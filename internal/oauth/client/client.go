@@ -93,7 +93,7 @@ type Client struct {
 	Configured bool `json:"-"`
 	// CreatedAt is zero for a configured client.
 	CreatedAt time.Time `json:"created_at,omitzero"`
-	// SecretEpoch rises when a secret is replaced without overlap, as after a leak.
+	// SecretEpoch rises when a secret or key is withdrawn without overlap, as after a leak.
 	SecretEpoch int64 `json:"secret_epoch,omitempty"`
 	// CreatedBy is an account id. It is empty for Caddy's admin endpoint.
 	CreatedBy string `json:"created_by,omitempty"`
@@ -152,6 +152,10 @@ func (c *Client) AppID() string {
 
 // Confidential reports whether the client has a secret or keys.
 func (c *Client) Confidential() bool { return len(c.Secrets) > 0 || c.HasKeys() }
+
+// Trusted reports whether the client authenticates, and an administrator vouches for it.
+// Anyone can make the requests of any other client.
+func (c *Client) Trusted() bool { return c.Confidential() && !c.Unverified }
 
 // HasKeys reports whether the client authenticates by private_key_jwt.
 func (c *Client) HasKeys() bool { return c.JWKSURL != "" || len(c.JWKS) > 0 }

@@ -17,7 +17,7 @@ func ServiceSubject(clientID string) string { return "client:" + clientID }
 // IssueService makes the grant of a client that acts for itself (RFC 6749 §4.4).
 // It is stored like any other, so that it can be revoked.
 func (m *Grants) IssueService(ctx context.Context, req Request) (*Issued, error) {
-	if !req.Client.Confidential() || req.Client.Unverified {
+	if !req.Client.Trusted() {
 		return nil, param.Refuse("unauthorized_client", "Only a client with a secret, made by an administrator, can act for itself.")
 	}
 	c := req.Client
