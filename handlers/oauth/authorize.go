@@ -157,6 +157,10 @@ func (h handler) issueCode(w http.ResponseWriter, r *http.Request, req *authoriz
 	if err != nil {
 		return err
 	}
+	// Only now, since a missing consent must leave the request usable. A code that is never sent expires.
+	if err := h.rules().Spend(r.Context(), req); err != nil {
+		return err
+	}
 	h.auditGrant(r, user, &code.Terms)
 	return h.respond(w, r, req, url.Values{"code": {text}})
 }

@@ -11,12 +11,14 @@ import (
 	"github.com/postern-auth/postern/internal/oauth/client"
 	"github.com/postern-auth/postern/internal/oauth/dpop"
 	"github.com/postern-auth/postern/internal/oauth/grant"
+	"github.com/postern-auth/postern/internal/token/jwks"
 )
 
 // metadata serves both OpenID Connect Discovery and RFC 8414.
 type metadata struct {
 	Issuer                string `json:"issuer"`
 	AuthorizationEndpoint string `json:"authorization_endpoint"`
+	PushEndpoint          string `json:"pushed_authorization_request_endpoint"`
 	TokenEndpoint         string `json:"token_endpoint"`
 	UserinfoEndpoint      string `json:"userinfo_endpoint"`
 	RevocationEndpoint    string `json:"revocation_endpoint"`
@@ -43,12 +45,17 @@ type metadata struct {
 	RevocationAuthMethods    []string `json:"revocation_endpoint_auth_methods_supported"`
 	IntrospectionAuthMethods []string `json:"introspection_endpoint_auth_methods_supported"`
 
+	TokenAuthAlgorithms         []string `json:"token_endpoint_auth_signing_alg_values_supported"`
+	RevocationAuthAlgorithms    []string `json:"revocation_endpoint_auth_signing_alg_values_supported"`
+	IntrospectionAuthAlgorithms []string `json:"introspection_endpoint_auth_signing_alg_values_supported"`
+
 	IssuerInResponse   bool `json:"authorization_response_iss_parameter_supported"`
 	Backchannel        bool `json:"backchannel_logout_supported"`
 	BackchannelSession bool `json:"backchannel_logout_session_supported"`
 	ClaimsParameter    bool `json:"claims_parameter_supported"`
 	RequestObjects     bool `json:"request_parameter_supported"`
 	RequestURIs        bool `json:"request_uri_parameter_supported"`
+	RequirePAR         bool `json:"require_pushed_authorization_requests"`
 	ClientDocuments    bool `json:"client_id_metadata_document_supported,omitempty"`
 }
 
@@ -57,12 +64,11 @@ func (h handler) serveDiscovery(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return fmt.Errorf("loading the keys: %w", err)
 	}
-	withSecret := []string{client.AuthBasic, client.AuthPost}
-	anyClient := append([]string{client.AuthNone}, withSecret...)
 	dynamic, documents := h.Clients.Registration()
 	m := metadata{
 		Issuer:                h.Issuer,
 		AuthorizationEndpoint: h.URL(authorizePath),
+		PushEndpoint:          h.URL(pushPath),
 		TokenEndpoint:         h.URL(tokenPath),
 		UserinfoEndpoint:      h.URL(userinfoPath),
 		RevocationEndpoint:    h.URL(revokePath),
@@ -78,7 +84,7 @@ func (h handler) serveDiscovery(w http.ResponseWriter, r *http.Request) error {
 		IDTokenAlgorithms: keys.Algorithms(),
 		DPoPAlgorithms:    dpop.Algorithms,
 		// Some clients ask for all that is listed, so only the default scopes are.
-		Scopes: []string{grant.ScopeOpenID, grant.ScopeProfile, grant.ScopeEmail, grant.ScopeOffline},
+		Scopes: grant.PersonScopes,
 		Claims: []string{
 			"iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "acr", "amr", "sid", "org_id", "roles", "groups",
 			"preferred_username", "name", "given_name", "family_name", "picture", "email", "email_verified",
@@ -88,9 +94,13 @@ func (h handler) serveDiscovery(w http.ResponseWriter, r *http.Request) error {
 		Locales:          h.Pages.Languages(),
 		ChallengeMethods: []string{"S256"},
 
-		TokenAuthMethods:         anyClient,
-		RevocationAuthMethods:    anyClient,
-		IntrospectionAuthMethods: withSecret,
+		TokenAuthMethods:         client.AuthMethods,
+		RevocationAuthMethods:    client.AuthMethods,
+		IntrospectionAuthMethods: []string{client.AuthBasic, client.AuthPost, client.AuthKey},
+
+		TokenAuthAlgorithms:         jwks.Algorithms(),
+		RevocationAuthAlgorithms:    jwks.Algorithms(),
+		IntrospectionAuthAlgorithms: jwks.Algorithms(),
 
 		IssuerInResponse:   true,
 		Backchannel:        true,

@@ -3,6 +3,9 @@
 //
 // The authorization code flow:
 //
+//	POST /oauth/par (optional)
+//	  |  authenticate the client, Push: Validate, and store
+//	  v
 //	GET /oauth/authorize
 //	  |  Resolve: the client and its redirect URI
 //	  v
@@ -22,6 +25,7 @@
 //	  v
 //	access token, ID token, refresh token
 //
-// Every page that interrupts a request carries all of its parameters, and leads
-// back to authorize. No other function issues a code to a redirect URI.
+// Every page that interrupts a request carries all of its parameters, or the
+// request_uri of a pushed one, and leads back to authorize. No other function
+// issues a code to a redirect URI.
 package oauth

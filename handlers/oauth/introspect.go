@@ -30,10 +30,10 @@ func (h handler) serveIntrospect(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if !c.Confidential() {
-		return refuseClient(w, errors.New("introspection is for clients with a secret"))
+		return forClient(c, refuseClient(w, "It is public. Introspection needs a `secret`, `jwks` or `jwks_url`."))
 	}
 	if err := param.Require(params, "token"); err != nil {
-		return err
+		return forClient(c, err)
 	}
 	introspect := h.introspectRefreshToken
 	if isJWT := strings.Contains(params.Get("token"), "."); isJWT {

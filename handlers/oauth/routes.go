@@ -10,6 +10,7 @@ import (
 
 const (
 	authorizePath  = "/oauth/authorize"
+	pushPath       = "/oauth/par"
 	consentPath    = "/oauth/consent"
 	selectPath     = "/oauth/select-account"
 	tokenPath      = "/oauth/token" //nolint:gosec // a path
@@ -58,6 +59,7 @@ func Routes(site *web.Site) []web.Route {
 			{Method: post, Path: introspectPath, Serve: h.serveIntrospect, Errors: writeError, CrossSite: true, ReadOnly: true, Relayed: true},
 		},
 		forAnyOrigin(web.Route{Path: tokenPath, Serve: h.serveToken, Relayed: true}, post),
+		forAnyOrigin(web.Route{Path: pushPath, Serve: h.servePush, Relayed: true, LimitsOwnWrites: true}, post),
 		forAnyOrigin(web.Route{Path: revokePath, Serve: h.serveRevoke, Unlimited: true}, post),
 		forAnyOrigin(web.Route{Path: registerPath, Serve: h.serveRegister, MaxBody: maxRegistration}, post),
 		forAnyOrigin(web.Route{Path: deviceAuthPath, Serve: h.serveDeviceAuthorization}, post),

@@ -25,6 +25,13 @@ var routineRefusals = map[string]bool{
 
 type countsKey struct{}
 
+// requestCounts is what one request counts for.
+type requestCounts struct {
+	ratelimit.Counts
+	// untrusted says that [Site.LimitUntrusted] has counted it.
+	untrusted bool
+}
+
 // limited runs a route within its client address's limits.
 func (s *Site) limited(route Route, w http.ResponseWriter, r *http.Request, serve Handler) error {
 	// Apps need the published keys whatever else their address has done.
@@ -37,7 +44,7 @@ func (s *Site) limited(route Route, w http.ResponseWriter, r *http.Request, serv
 		return err
 	}
 
-	var used ratelimit.Counts
+	var used requestCounts
 	r = r.WithContext(context.WithValue(r.Context(), countsKey{}, &used))
 	err = serve(w, r)
 	if err == nil {
@@ -61,7 +68,7 @@ func roomNeeded(route Route, r *http.Request) ratelimit.Counts {
 		needed.Failures = 1
 	}
 	safeMethod := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
-	writes := !safeMethod && !route.ReadOnly
+	writes := !safeMethod && !route.ReadOnly && !route.LimitsOwnWrites
 	if writes || route.Secret {
 		needed.Writes = 1
 	}
@@ -98,15 +105,33 @@ func isEmbedded(r *http.Request) bool {
 }
 
 // countsOf returns what a request counts for. On an unlimited route that goes nowhere.
-func countsOf(r *http.Request) *ratelimit.Counts {
-	if used, limited := r.Context().Value(countsKey{}).(*ratelimit.Counts); limited {
+func countsOf(r *http.Request) *requestCounts {
+	if used, limited := r.Context().Value(countsKey{}).(*requestCounts); limited {
 		return used
 	}
-	return new(ratelimit.Counts)
+	return new(requestCounts)
 }
 
 // CountWrite counts a request that stores something even if it then fails.
 func CountWrite(r *http.Request) { countsOf(r).Writes = 1 }
+
+// LimitUntrusted counts a request that fetches or stores something for a client whose requests
+// anyone can make. These have an allowance of their own, so that an app's visitors cannot use
+// up the one that its server needs for tokens. A request counts once.
+func (s *Site) LimitUntrusted(r *http.Request) error {
+	used := countsOf(r)
+	if used.untrusted {
+		return nil
+	}
+	key := "untrusted " + s.ipKey(r)
+	write := ratelimit.Counts{Writes: 1}
+	if err := s.IPLimiter.Check(r.Context(), key, write); err != nil {
+		return err
+	}
+	s.IPLimiter.Count(key, write)
+	used.untrusted = true
+	return nil
+}
 
 func countFailure(r *http.Request, e *Error) {
 	if e.Status < http.StatusInternalServerError && !routineRefusals[e.Name()] {

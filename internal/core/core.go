@@ -20,6 +20,7 @@ import (
 	"github.com/postern-auth/postern/internal/event/webhook"
 	"github.com/postern-auth/postern/internal/httpclient"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/clientassertion"
 	"github.com/postern-auth/postern/internal/oauth/customclaim"
 	"github.com/postern-auth/postern/internal/oauth/grant"
 	"github.com/postern-auth/postern/internal/onboard/accountclaim"
@@ -52,27 +53,28 @@ type Settings struct {
 
 // Core is the model that every HTTP surface works on.
 type Core struct {
-	Issuer         string
-	RecentSignIn   time.Duration
-	Log            *slog.Logger
-	Store          *store.Store
-	Keyring        *token.Keyring
-	Directory      *directory.Directory
-	AccountClaims  *accountclaim.Service
-	SignIn         *signin.Service
-	Factors        *factor.Factors
-	Sessions       *session.Sessions
-	Clients        *client.Registry
-	Grants         *grant.Grants
-	Validity       *validity.Rules
-	Access         *access.Checker
-	Usage          *access.Usage
-	Providers      provider.Connections
-	Audit          *audit.Log
-	AccountLimiter *ratelimit.AccountLimiter
-	Outbox         *outbox.Runner
-	Webhooks       *webhook.Sender
-	IPLimiter      *ratelimit.IPLimiter
+	Issuer           string
+	RecentSignIn     time.Duration
+	Log              *slog.Logger
+	Store            *store.Store
+	Keyring          *token.Keyring
+	Directory        *directory.Directory
+	AccountClaims    *accountclaim.Service
+	SignIn           *signin.Service
+	Factors          *factor.Factors
+	Sessions         *session.Sessions
+	Clients          *client.Registry
+	ClientAssertions *clientassertion.Verifier
+	Grants           *grant.Grants
+	Validity         *validity.Rules
+	Access           *access.Checker
+	Usage            *access.Usage
+	Providers        provider.Connections
+	Audit            *audit.Log
+	AccountLimiter   *ratelimit.AccountLimiter
+	Outbox           *outbox.Runner
+	Webhooks         *webhook.Sender
+	IPLimiter        *ratelimit.IPLimiter
 
 	configuredDenies []*allow.Deny
 }
@@ -102,6 +104,7 @@ func New(s *store.Store, settings Settings, log *slog.Logger) *Core {
 func (c *Core) wireClients(settings Settings) {
 	c.Clients = client.NewRegistry(c.Store, settings.Clients)
 	c.Clients.AllowUnknown(settings.UnknownClients, httpclient.PublicClient(client.DocumentTimeout, client.MaxDocumentSize))
+	c.ClientAssertions = clientassertion.NewVerifier(c.Store, settings.Issuer, settings.Webhooks.AllowPrivate)
 	c.NoteRules(settings.UnknownClients.Allow, settings.UnknownClients.Deny)
 	for _, configured := range settings.Clients {
 		c.NoteRules(configured.Allow, configured.Deny)

@@ -1,13 +1,15 @@
 // Package authorize has the rules of the authorization endpoint: what a request
 // may ask for, and what is still owed before it gets a code.
 //
+//	Push          stores a request that its client sends ahead of the browser (RFC 9126)
 //	Resolve       the client and its redirect URI; no error may be redirected yet
 //	Validate      all other parameters
 //	NextStep      choose an account, sign in, give a second factor, consent, or issue the code
 //	ResumeParams  the parameters that bring the request back after such a step
+//	Spend         uses a pushed request up
 //
-// Nothing is stored for a request that waits. It goes through all of these again
-// each time that it comes back, so every rule is checked when the code is issued.
+// Nothing else is stored for a request that waits. It goes through Resolve, Validate and
+// NextStep each time that it comes back, so every rule is checked when the code is issued.
 package authorize
 
 import (

@@ -3,7 +3,6 @@ package authorize
 import (
 	"context"
 	"fmt"
-	"maps"
 	"net/url"
 	"time"
 
@@ -29,12 +28,10 @@ type Progress struct {
 	ChosenAccountID string `json:"chosen,omitempty"`
 }
 
-// takeProgress removes the progress from the parameters. If it is missing or not
-// valid the request begins now, which can only ask more of the person.
-func (s Service) takeProgress(ctx context.Context, params url.Values) (Progress, error) {
-	signed := params.Get(progressParam)
-	params.Del(progressParam)
-	beginning := Progress{RequestHash: secret.Hash(params.Encode()), Began: s.Store.Now()}
+// readProgress returns a request's progress. If that is missing or not valid the
+// request begins now, which can only ask more of the person.
+func (s Service) readProgress(ctx context.Context, req *Request, signed string) (Progress, error) {
+	beginning := Progress{RequestHash: secret.Hash(req.browserParams().Encode()), Began: s.Store.Now()}
 	if signed == "" {
 		return beginning, nil
 	}
@@ -60,7 +57,7 @@ func (s Service) ResumeParams(ctx context.Context, req *Request) (url.Values, er
 	if err != nil {
 		return nil, fmt.Errorf("signing the request's progress: %w", err)
 	}
-	params := maps.Clone(req.Params)
+	params := req.browserParams()
 	params.Set(progressParam, signed)
 	return params, nil
 }

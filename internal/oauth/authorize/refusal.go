@@ -7,12 +7,16 @@ import (
 	"github.com/postern-auth/postern/internal/oauth/param"
 )
 
-func refuseUnknownClient(id string) error {
+// DescribeUnknownClient is the error_description for a client_id that names no client.
+func DescribeUnknownClient(clients *client.Registry, id string) string {
+	if clients.MayBeSecret(id) {
+		return "client_id names no registered client, and is not quoted since it could be a secret. Correct the id in the app, or add a `client` with it."
+	}
 	fix := "Add a `client` with that id, or correct the id in the app."
 	if client.IsWebURL(id) {
 		fix = "It needs `metadata_documents` in `unknown_clients`, and a document that can be used."
 	}
-	return param.Refuse("invalid_client", fmt.Sprintf("client_id %s names no registered client. %s", param.Quote(id), fix))
+	return fmt.Sprintf("client_id %s names no registered client. %s", param.Quote(id), fix)
 }
 
 func refuseRedirectURI(c *client.Client, uri string) error {

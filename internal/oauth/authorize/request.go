@@ -32,6 +32,8 @@ type Request struct {
 	Client      *client.Client
 	RedirectURI string
 	Progress    Progress
+	// requestURI is set if Params were pushed.
+	requestURI string
 
 	// [Service.Validate] sets the rest.
 
@@ -46,34 +48,55 @@ type Request struct {
 // Resolve finds a request's client and redirect URI, and takes over params. Its
 // errors must not be redirected (RFC 6749 §4.1.2.1).
 func (s Service) Resolve(ctx context.Context, params url.Values) (*Request, error) {
-	if len(params["client_id"]) > 1 || len(params["redirect_uri"]) > 1 {
-		return nil, param.Invalid("client_id or redirect_uri is repeated.")
+	c, err := s.resolveClient(ctx, params)
+	if err != nil {
+		return nil, err
+	}
+	signedProgress := params.Get(progressParam)
+	params.Del(progressParam)
+	var req *Request
+	if IsPushed(params) {
+		req, err = OpenPushed(ctx, s.Store, c, params)
+	} else {
+		req, err = newRequest(c, params)
+	}
+	if err != nil {
+		return nil, param.ForClient(c, err)
+	}
+	if req.Progress, err = s.readProgress(ctx, req, signedProgress); err != nil {
+		return nil, err
+	}
+	return req, nil
+}
+
+func (s Service) resolveClient(ctx context.Context, params url.Values) (*client.Client, error) {
+	if len(params["client_id"]) > 1 {
+		return nil, param.Invalid("client_id is repeated.")
 	}
 	if err := param.Require(params, "client_id"); err != nil {
 		return nil, err
 	}
-	c, err := s.Clients.Resolve(ctx, params.Get("client_id"))
+	id := params.Get("client_id")
+	c, err := s.Clients.Resolve(ctx, id)
 	if errors.Is(err, client.ErrNoClient) {
-		return nil, &param.Error{Refusal: refuseUnknownClient(params.Get("client_id")), Cause: err}
+		return nil, &param.Error{Refusal: param.Refuse("invalid_client", DescribeUnknownClient(s.Clients, id)), Cause: err}
 	}
-	if err != nil {
-		return nil, err
-	}
+	return c, err
+}
+
+// newRequest checks what must be known good before any error is redirected.
+func newRequest(c *client.Client, params url.Values) (*Request, error) {
 	if c.Profile.Rules().ExternalAuth {
-		return nil, param.ForClient(c, param.Refuse("unauthorized_client", "With `profile external` it has routes of its own, and cannot use this one."))
+		return nil, param.Refuse("unauthorized_client", "With `profile external` it has routes of its own, and cannot use this one.")
 	}
 	redirectURI, err := redirectURIOf(c, params)
-	if err != nil {
-		return nil, param.ForClient(c, err)
-	}
-	progress, err := s.takeProgress(ctx, params)
 	if err != nil {
 		return nil, err
 	}
 	if err := param.CheckLength(params); err != nil {
-		return nil, param.ForClient(c, err)
+		return nil, err
 	}
-	return &Request{Params: params, Client: c, RedirectURI: redirectURI, Progress: progress}, nil
+	return &Request{Params: params, Client: c, RedirectURI: redirectURI}, nil
 }
 
 // redirectURIOf applies RFC 6749 §3.1.2.3.
@@ -83,6 +106,10 @@ func redirectURIOf(c *client.Client, params url.Values) (string, error) {
 		uri = c.RedirectURIs[0]
 	}
 	switch {
+	case len(params["redirect_uri"]) > 1:
+		return "", param.Invalid("redirect_uri is repeated.")
+	case uri == "" && params.Get("request_uri") != "":
+		return "", errForeignRequestURI
 	case uri == "":
 		return "", param.Invalid("redirect_uri is missing.")
 	case !c.AcceptsRedirect(uri):
@@ -97,6 +124,9 @@ func (s Service) Validate(ctx context.Context, req *Request) (err error) {
 		return err
 	}
 	if err := checkFlow(req.Client, req.Params); err != nil {
+		return err
+	}
+	if err := req.checkPushed(); err != nil {
 		return err
 	}
 	if err := checkBindings(req.Client, req.Params); err != nil {
@@ -122,7 +152,7 @@ func checkFlow(c *client.Client, params url.Values) error {
 	case params.Get("request") != "": // OpenID Connect Core §6.1
 		return param.Refuse("request_not_supported", "Request objects are not supported.")
 	case params.Get("request_uri") != "": // OpenID Connect Core §6.2
-		return param.Refuse("request_uri_not_supported", "request_uri is not supported.")
+		return errForeignRequestURI
 	case params.Get("response_type") == "": // RFC 6749 §3.1.1
 		return param.Invalid("response_type is missing.")
 	case params.Get("response_type") != "code":

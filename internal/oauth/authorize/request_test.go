@@ -93,8 +93,8 @@ func TestResolveRefuses(t *testing.T) {
 	f := newFixture(t)
 	for query, want := range map[string]string{
 		"client_id=":                          "invalid_request: client_id is missing",
-		"client_id=app&client_id=app":         "invalid_request: client_id or redirect_uri is repeated",
-		"redirect_uri=a&redirect_uri=b":       "invalid_request: client_id or redirect_uri is repeated",
+		"client_id=app&client_id=app":         "invalid_request: client_id is repeated",
+		"redirect_uri=a&redirect_uri=b":       "invalid_request: Client 'app': redirect_uri is repeated",
 		"client_id=nobody":                    "invalid_client",
 		"client_id=rctf":                      "unauthorized_client",
 		"redirect_uri=":                       "invalid_request: Client 'app': redirect_uri is missing",

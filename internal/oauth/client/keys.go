@@ -36,8 +36,13 @@ func validKeysURL(address string) bool {
 	return err == nil && urls.Secure(u) && u.User == nil
 }
 
-// withdrawsKeys reports whether a change may have taken a key from the client, as after a leak.
-func (c *Client) withdrawsKeys(before *Client) bool {
-	movedFromURL := before.JWKSURL != "" && before.JWKSURL != c.JWKSURL
-	return movedFromURL || !jwks.Parse(c.JWKS).Includes(jwks.Parse(before.JWKS))
+// withdrawsKeyOrSecret reports whether a change may have taken from the client what it authenticated with, as after a leak.
+func (c *Client) withdrawsKeyOrSecret(before *Client) bool {
+	switch {
+	case len(before.Secrets) > 0:
+		return c.HasKeys()
+	case before.JWKSURL != "":
+		return c.JWKSURL != before.JWKSURL
+	}
+	return !jwks.Parse(c.JWKS).Includes(jwks.Parse(before.JWKS))
 }

@@ -102,7 +102,7 @@ func checkGivenKey(raw json.RawMessage) error {
 	case errors.Is(err, jose.ErrUnsupportedKeyType): // it is ignored (RFC 7517 §5)
 		return nil
 	case err != nil, !key.Valid():
-		return errors.New("it is not a valid JSON Web Key")
+		return fmt.Errorf("it is not a valid JSON Web Key, or is RSA of more than %d bits", maxRSABits)
 	case !HasAcceptedSize(&key):
 		return ErrKeySize
 	}
@@ -127,7 +127,7 @@ func (d document) signingKeys() Keys {
 		}
 		forSignatures := key.Use == "" || key.Use == "sig" // RFC 7517 §4.2
 		if key.IsPublic() && forSignatures {
-			keys = append(keys, key)
+			keys = append(keys, jose.JSONWebKey{Key: key.Key, KeyID: key.KeyID, Algorithm: key.Algorithm}) // without bulky certificates
 		}
 	}
 	return keys
