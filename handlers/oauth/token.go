@@ -1,7 +1,6 @@
 package oauth
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 	"net/url"
@@ -48,7 +47,8 @@ func (h handler) serveToken(w http.ResponseWriter, r *http.Request) error {
 		return h.refuseGrantType(r, params)
 	}
 	// A missing client_id is invalid_request, but for client_credentials it is invalid_client.
-	if r.Header.Get("Authorization") == "" && grantType != client.GrantClientCredentials {
+	namesClientElsewhere := r.Header.Get("Authorization") != "" || hasAssertion(params)
+	if !namesClientElsewhere && grantType != client.GrantClientCredentials {
 		if err := param.Require(params, "client_id"); err != nil {
 			return err
 		}
@@ -64,12 +64,8 @@ func (h handler) serveToken(w http.ResponseWriter, r *http.Request) error {
 func (h handler) refuseGrantType(r *http.Request, params url.Values) error {
 	refusal := param.Refuse("unsupported_grant_type", "grant_type "+param.Quote(params.Get("grant_type"))+
 		" is not supported. `grants` can turn on authorization_code, refresh_token, client_credentials and device_code.")
-	username, _, _ := r.BasicAuth()
-	c, err := h.Clients.Get(h.Store.View(r.Context()), cmp.Or(params.Get("client_id"), username))
-	if err != nil {
-		return refusal
-	}
-	return forClient(c, refusal)
+	credentials, _ := readClientCredentials(r, params)
+	return h.forClientID(r, credentials.id, refusal)
 }
 
 func (h handler) issueTokens(w http.ResponseWriter, r *http.Request, c *client.Client, params url.Values) error {

@@ -7,7 +7,9 @@ import (
 	"net/url"
 
 	"github.com/postern-auth/postern/handlers/web"
+	"github.com/postern-auth/postern/internal/oauth/authorize"
 	"github.com/postern-auth/postern/internal/oauth/client"
+	"github.com/postern-auth/postern/internal/oauth/param"
 	"github.com/postern-auth/postern/internal/secret"
 	"github.com/postern-auth/postern/internal/signin/provider"
 )
@@ -51,7 +53,11 @@ func (h handler) authorizationRequest(r *http.Request, query url.Values) (string
 	if err != nil {
 		return "", fmt.Errorf("looking the client up: %w", err)
 	}
-	if query.Has("redirect_uri") && !asking.AcceptsRedirect(query.Get("redirect_uri")) {
+	if authorize.IsPushed(query) { // it would expire while the person is at the provider
+		if _, err := authorize.OpenPushed(r.Context(), h.Store, asking, query); err != nil {
+			return "", param.ForClient(asking, err)
+		}
+	} else if query.Has("redirect_uri") && !asking.AcceptsRedirect(query.Get("redirect_uri")) {
 		return "", errUnknownClient
 	}
 	if !query.Has("response_type") {

@@ -65,15 +65,14 @@ func (r *Registry) Change(ctx context.Context, id string, change func(*Client) e
 			return ErrUnverified
 		}
 		usersBefore := slices.Clone(c.Allow.Users)
-		logoIDBefore := c.LogoID
-		wasConfidential := c.Confidential()
+		before := *c
 		if err := change(c); err != nil {
 			return err
 		}
 		if c.HasKeys() {
 			c.Secrets = nil
 		}
-		if wasConfidential && !c.Confidential() {
+		if before.Confidential() && !c.Confidential() {
 			return errLastKeys
 		}
 		if err := c.CheckNotEmptied(); err != nil {
@@ -82,7 +81,10 @@ func (r *Registry) Change(ctx context.Context, id string, change func(*Client) e
 		if err := c.Normalize(); err != nil {
 			return err
 		}
-		putLogo(tx, c, logoIDBefore)
+		if c.withdrawsKeyOrSecret(&before) {
+			c.SecretEpoch++
+		}
+		putLogo(tx, c, before.LogoID)
 		put(tx, c)
 		return reserveUsernames(tx, id, usersBefore, c.Allow.Users)
 	})
