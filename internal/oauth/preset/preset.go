@@ -43,8 +43,8 @@ type Preset struct {
 	Sources []string `json:"sources,omitempty"`
 	// RunAgainst is the version of the real app that has signed in with the preset, if any has.
 	RunAgainst string `json:"run_against,omitempty"`
-	// Request is what the app sends and reads. Only integration/presets reads it, to replay it.
-	Request json.RawMessage `json:"request"`
+	// Requests record what the app and its phone apps send and read. integration/presets replays them.
+	Requests []json.RawMessage `json:"requests"`
 }
 
 //go:embed presets.json
