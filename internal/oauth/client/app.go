@@ -42,12 +42,12 @@ func (c *Client) ApplyPreset() error {
 	if c.App == "" && c.AppURL == "" {
 		return nil
 	}
-	c.App = strings.ToLower(c.App)
 	c.AppURL = strings.TrimRight(c.AppURL, "/")
 	if err := c.checkApp(); err != nil {
 		return err
 	}
 	p := c.Preset()
+	c.App = p.ID
 	c.Name = cmp.Or(c.Name, p.Name)
 	c.RedirectURIs = appendMissing(c.RedirectURIs, c.belowAppURL(p.RedirectURIs...))
 	c.PostLogoutRedirectURIs = appendMissing(c.PostLogoutRedirectURIs, c.belowAppURL(p.PostLogoutRedirectURIs...))
