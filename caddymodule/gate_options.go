@@ -31,7 +31,7 @@ import (
 //		token_header <Name>
 //		send <field…>
 //		send_groups <pattern…>
-//		header <Name> <field>
+//		header <Name> <field>|attr.<key>
 //		assertion
 //		forward_token
 //		shared_cache
@@ -140,7 +140,7 @@ func headerLine(o *gate.Options) option {
 //		audience <audience…>
 //		jwks_url <url>
 //		name <prefix>
-//		claim username|email|name|groups|roles <claim>
+//		claim audience|username|email|name|groups|roles <claim>
 //	}
 func trustBlock(all *[]trust.Config) option {
 	return func(d *caddyfile.Dispenser) error {
@@ -162,12 +162,13 @@ func trustBlock(all *[]trust.Config) option {
 
 func claimLine(m *trust.Mapping) option {
 	return func(d *caddyfile.Dispenser) error {
-		const usage = "username|email|name|groups|roles <claim>"
+		const usage = "audience|username|email|name|groups|roles <claim>"
 		args, err := arguments(d, 2, 2, usage)
 		if err != nil {
 			return err
 		}
 		target := map[string]*string{
+			"audience": &m.Audience,
 			"username": &m.Username,
 			"email":    &m.Email,
 			"name":     &m.Name,

@@ -20,6 +20,7 @@ func (g *loadedGate) warnings(ctx caddy.Context, routes *routeAnalysis) []warnin
 	}
 	return slices.Concat(
 		g.tokenHeaderWarnings(ctx, site),
+		g.nameWarnings(site),
 		g.addressWarnings(site),
 		g.originWarnings(routes, site),
 		g.usedByWarnings(site),
@@ -43,6 +44,19 @@ func (g *loadedGate) tokenHeaderWarnings(ctx caddy.Context, site string) []warni
 		problem: "Caddy can write the tokens in " + name + " to its logs, which it never does with `Proxy-Authorization: Bearer …`",
 		fix:     "add this to the global options, and the same format to every other log, also a site's:\n" + filterLines([]string{field}),
 	}}
+}
+
+// nameWarnings finds `header Remote-User name` and its like.
+func (g *loadedGate) nameWarnings(site string) []warning {
+	var warnings []warning
+	for _, header := range g.gate.HeadersThatPeopleChoose() {
+		warnings = append(warnings, warning{
+			site:    site,
+			problem: "people edit their own `name`, so anyone can pose as another to an app that believes " + header,
+			fix:     "send `username` in " + header + ", or an attribute that administrators set: `header " + header + " attr.<key>`",
+		})
+	}
+	return warnings
 }
 
 // addressWarnings finds a server that takes the first address in X-Forwarded-For.

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/postern-auth/postern/handlers/admin"
+	"github.com/postern-auth/postern/internal/directory"
 )
 
 func userCommands() *cobra.Command {
@@ -25,16 +26,12 @@ func userCommands() *cobra.Command {
 	token.Flags().String("expires", "", "How long it lasts, like 90d (default: no expiry)")
 
 	return noun("user", "Manages accounts",
-		withUserFlags(verb("add <username>", "Creates an account", func(c invocation, args []string) error {
-			return callAndPrint(c, http.MethodPost, "/users", admin.NewUser{Username: args[0], UserChange: userChange(c)}, describeUser)
-		})),
+		withUserFlags(verb("add <username>", "Creates an account", addUser)),
 		list,
 		verb("show <username>", "Shows an account", func(c invocation, args []string) error {
 			return callAndPrint(c, http.MethodGet, admin.Path("users", args[0]), nil, describeUser)
 		}),
-		withUserFlags(verb("set <username>", "Changes an account", func(c invocation, args []string) error {
-			return changeUser(c, args[0], userChange(c))
-		})),
+		withUserFlags(verb("set <username>", "Changes an account", setUser)),
 		verb("link <username>", "Makes a one-time sign-in link", createLink),
 		token,
 		importCommand(),
@@ -65,10 +62,31 @@ func withUserFlags(cmd *cobra.Command) *cobra.Command {
 	cmd.Flags().StringSlice("roles", nil, "All direct roles, with commas")
 	cmd.Flags().StringSlice("groups", nil, "All groups, with commas")
 	cmd.Flags().Bool("hidden", false, "Keep the account from taking first blood")
+	cmd.Flags().StringArray("attr", nil, "An attribute, as key=value; key= removes it (repeatable)")
 	return cmd
 }
 
-func userChange(c invocation) admin.UserChange {
+func addUser(c invocation, args []string) error {
+	change, err := userChange(c)
+	if err != nil {
+		return err
+	}
+	return callAndPrint(c, http.MethodPost, "/users", admin.NewUser{Username: args[0], UserChange: change}, describeUser)
+}
+
+func setUser(c invocation, args []string) error {
+	change, err := userChange(c)
+	if err != nil {
+		return err
+	}
+	return changeUser(c, args[0], change)
+}
+
+func userChange(c invocation) (admin.UserChange, error) {
+	attributes, err := directory.ParseAttributes(flagValue("attr", c.Flags().GetStringArray))
+	if err != nil {
+		return admin.UserChange{}, err
+	}
 	return admin.UserChange{
 		Email:        c.optionalString("email"),
 		Name:         c.optionalString("name"),
@@ -79,7 +97,8 @@ func userChange(c invocation) admin.UserChange {
 		Roles:        c.optionalList("roles"),
 		Groups:       c.optionalList("groups"),
 		Hidden:       c.optionalBool("hidden"),
-	}
+		Attributes:   attributes,
+	}, nil
 }
 
 func changeUser(c invocation, username string, change admin.UserChange) error {
@@ -148,6 +167,9 @@ func describeUser(u admin.User) table {
 	}
 	if !u.LapsesAt.IsZero() {
 		rows = append(rows, []string{"Must sign in by", formatTime(u.LapsesAt)})
+	}
+	for _, line := range directory.FormatAttributes(u.Attributes) {
+		rows = append(rows, []string{"Attribute", line})
 	}
 	return rows
 }

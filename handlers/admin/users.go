@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net/http"
 	"time"
 
@@ -39,6 +40,7 @@ type User struct {
 	Roles          []string             `json:"roles"`
 	Groups         []string             `json:"groups"`
 	EffectiveRoles []string             `json:"effective_roles"`
+	Attributes     map[string]string    `json:"attributes"`
 	Identities     []directory.Identity `json:"identities"`
 	Banned         bool                 `json:"banned"`
 	Hidden         bool                 `json:"hidden"`
@@ -64,6 +66,8 @@ type UserChange struct {
 	Banned       *bool     `json:"banned,omitempty"`
 	Hidden       *bool     `json:"hidden,omitempty"`
 	Newsletter   *bool     `json:"newsletter,omitempty"`
+	// Attributes are merged into the account's. A key is removed by "" or null.
+	Attributes map[string]string `json:"attributes,omitempty"`
 	// Suspended can only be false.
 	Suspended *bool `json:"suspended,omitempty"`
 }
@@ -84,6 +88,8 @@ func (a api) viewUser(r *http.Request, account *directory.Account) (User, error)
 	if err != nil {
 		return User{}, fmt.Errorf("reading the account's roles and organization: %w", err)
 	}
+	attributes := map[string]string{} // never null
+	maps.Copy(attributes, p.Attributes)
 	return User{
 		ID:             p.ID,
 		Number:         p.Number,
@@ -99,6 +105,7 @@ func (a api) viewUser(r *http.Request, account *directory.Account) (User, error)
 		Roles:          nonNil(p.Roles),
 		Groups:         nonNil(p.Groups),
 		EffectiveRoles: nonNil(p.AllRoles),
+		Attributes:     attributes,
 		Identities:     nonNil(p.Identities),
 		Banned:         p.Banned,
 		Hidden:         p.Hidden,

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+
+	"github.com/postern-auth/postern/internal/directory"
 )
 
 const placeholderPrefix = "http.auth.user."
@@ -38,21 +40,33 @@ type Admission struct {
 	headerValues  []string
 }
 
-// fewHeaders is room for `send username email groups`.
-const fewHeaders = 3
+const (
+	// fewHeaders is room for `send username email groups`.
+	fewHeaders = 3
+	// manyHeaders is room for the standard headers and all of an account's attributes.
+	manyHeaders = sentFieldCount + directory.MaxAttributes
+)
 
 // newAdmission allocates the admission and its headerValues as one. The garbage
 // collector's work grows with the size, so a gate that sends few headers takes less.
 func (g *Gate) newAdmission(parent context.Context) *Admission {
 	var a *Admission
-	if len(g.headers.send) <= fewHeaders {
+	switch sent := len(g.headers.send); {
+	case sent <= fewHeaders:
 		room := new(struct {
 			Admission
 			values [fewHeaders]string
 		})
 		a = &room.Admission
 		a.headerValues = room.values[:0]
-	} else {
+	case sent > int(sentFieldCount) && g.headers.sendsAttributes:
+		room := new(struct {
+			Admission
+			values [manyHeaders]string
+		})
+		a = &room.Admission
+		a.headerValues = room.values[:0]
+	default:
 		room := new(struct {
 			Admission
 			values [sentFieldCount]string
@@ -177,9 +191,15 @@ func (a *Admission) Placeholder(key string) (any, bool) {
 	for last.inner != nil {
 		last = last.inner
 	}
-	f, known := fieldNamed(name)
-	if !known || last.caller == nil {
-		return "", known
+	attribute, isAttribute := strings.CutPrefix(name, directory.AttributePrefix)
+	f, isField := fieldNamed(name)
+	switch {
+	case !isField && !isAttribute:
+		return "", false
+	case last.caller == nil:
+		return "", true
+	case isAttribute:
+		return last.caller.attributes[attribute], true
 	}
 	return last.gate.sentValue(last.caller, f, last.outer), true
 }

@@ -86,6 +86,8 @@ type cachedCaller struct {
 	filteredGroups atomic.Pointer[filteredGroups]
 	// denyOnly is [allow.Subject.DenyOnly], with the groups and roles that the fields leave out.
 	denyOnly []allow.Trait
+	// attributes are the account's. Any other caller has none.
+	attributes map[string]string
 	// index is the entry's position in [table.all].
 	index int
 }
@@ -150,6 +152,9 @@ func fromCaller(caller *access.Caller) *cachedCaller {
 
 	c := newCachedCaller(subject.Kind, &fields, caller.Until)
 	c.denyOnly = slices.Concat(subject.DenyOnly, unlistedTraits(subject.Groups, subject.Roles))
+	if caller.Person != nil {
+		c.attributes = caller.Person.Attributes
+	}
 	c.credentialKind = caller.Kind
 	c.mfa = caller.MFA
 	c.owesSecondFactor = caller.OwesSecondFactor()

@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -78,6 +79,9 @@ func New(cache *Cache, opts Options, hooks ServerHooks) (*Gate, error) {
 	}
 	if option := opts.needsAccounts(); option != "" && !cache.hasAccounts() {
 		return nil, fmt.Errorf("`%s` needs the global option `postern { issuer <url> }`", option)
+	}
+	if c.headers.sendsAttributes && !cache.hasAccounts() {
+		return nil, errors.New("`header <Name> attr.<key>` needs the global option `postern { issuer <url> }`: only accounts have attributes")
 	}
 	if cache.hasAccounts() {
 		site.NoteRules(opts.Allow, opts.Deny, trustedNames...)

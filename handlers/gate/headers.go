@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/postern-auth/postern/internal/directory"
 )
 
 const (
@@ -21,6 +23,8 @@ const (
 type identityHeader struct {
 	name  string
 	field field
+	// attribute is the key of the account's attribute that is sent in place of a field.
+	attribute string
 	// configured marks the header of a `header` line.
 	configured bool
 }
@@ -51,6 +55,8 @@ type headerPlan struct {
 	owned []string
 	// tokenHeader is `token_header` in canonical form, or empty.
 	tokenHeader string
+	// sendsAttributes says that some header in send is an attribute's.
+	sendsAttributes bool
 }
 
 func planHeaders(o *Options) (plan headerPlan, err error) {
@@ -63,23 +69,57 @@ func planHeaders(o *Options) (plan headerPlan, err error) {
 	}
 	extra := o.Headers
 	for _, given := range slices.Sorted(maps.Keys(extra)) {
-		f, known := fieldNamed(extra[given])
-		if !known {
-			return headerPlan{}, fmt.Errorf("header %s: there is no field %q; there are: %s", given, extra[given], strings.Join(fieldNames, ", "))
+		header, err := configuredHeader(given, extra[given])
+		if err != nil {
+			return headerPlan{}, err
 		}
-		name := http.CanonicalHeaderKey(given)
-		if !httpguts.ValidHeaderFieldName(name) || containsName(reservedHeaders, name) {
-			return headerPlan{}, fmt.Errorf("header: %q cannot carry a field; choose a name like X-Webauth-User", given)
-		}
-		plan.send = slices.DeleteFunc(plan.send, func(h identityHeader) bool { return h.name == name })
-		plan.send = append(plan.send, identityHeader{name: name, field: f, configured: true})
-		plan.owned = append(plan.owned, name)
+		plan.send = slices.DeleteFunc(plan.send, func(h identityHeader) bool { return h.name == header.name })
+		plan.send = append(plan.send, header)
+		plan.owned = append(plan.owned, header.name)
+		plan.sendsAttributes = plan.sendsAttributes || header.attribute != ""
 	}
 	if o.TokenHeader != "" {
 		plan.tokenHeader = http.CanonicalHeaderKey(o.TokenHeader)
 		return plan, plan.checkTokenHeader()
 	}
 	return plan, nil
+}
+
+// configuredHeader reads one line of `header <Name> <field>`.
+func configuredHeader(name, source string) (identityHeader, error) {
+	header := identityHeader{name: http.CanonicalHeaderKey(name), configured: true}
+	key, isAttribute := strings.CutPrefix(source, directory.AttributePrefix)
+	f, isField := fieldNamed(source)
+	switch {
+	case isAttribute:
+		if err := directory.CheckAttributeKey(key); err != nil {
+			return identityHeader{}, fmt.Errorf("header %s: %w", name, err)
+		}
+		header.attribute = key
+	case isField:
+		header.field = f
+	default:
+		return identityHeader{}, fmt.Errorf("header %s: there is no field %q; there are: %s, attr.<key>", name, source, strings.Join(fieldNames, ", "))
+	}
+	if !httpguts.ValidHeaderFieldName(header.name) || containsName(reservedHeaders, header.name) {
+		return identityHeader{}, fmt.Errorf("header: %q cannot carry a field; choose a name like X-Webauth-User", name)
+	}
+	return header, nil
+}
+
+// identifyingHeaders finds the names, in lower case, by which an app is likely to know its user or their rights.
+var identifyingHeaders = regexp.MustCompile(`(^|[^a-z0-9])(user|username|userid|user.id|login|sub|email|groups|roles|org)$`)
+
+// HeadersThatPeopleChoose returns the headers that look as if they identify the
+// user, and that carry the field `name`, which people edit themselves.
+func (g *Gate) HeadersThatPeopleChoose() []string {
+	var names []string
+	for _, h := range g.headers.send {
+		if h.field == fieldName && identifyingHeaders.MatchString(strings.ToLower(h.name)) {
+			names = append(names, h.name)
+		}
+	}
+	return names
 }
 
 // chooseStandardHeaders applies `send`.

@@ -22,7 +22,12 @@ func (g *Gate) setIdentityHeaders(header http.Header, a *Admission) {
 		if outerSend != nil && !h.configured && !slices.Contains(outerSend, fieldNames[h.field]) {
 			continue
 		}
-		value := g.sentValue(a.caller, h.field, a.outer)
+		var value string
+		if h.attribute == "" {
+			value = g.sentValue(a.caller, h.field, a.outer)
+		} else {
+			value = a.caller.attributes[h.attribute]
+		}
 		if value == "" {
 			continue
 		}

@@ -45,7 +45,7 @@ type Options struct {
 	Send []string `json:"send,omitempty"`
 	// The groups that the app is told of. A final * matches any ending. Default: all.
 	SendGroups []string `json:"send_groups,omitempty"`
-	// More headers to send, each with the name of its field.
+	// More headers to send, each with the name of its field, or attr.<key> for an account's attribute.
 	Headers map[string]string `json:"headers,omitempty"`
 	// Sends Postern-Assertion, a short JWT that the app can check against the JWKS.
 	Assertion bool `json:"assertion,omitempty"`

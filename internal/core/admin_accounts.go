@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"strings"
 
 	"github.com/postern-auth/postern/internal/directory"
@@ -26,6 +27,8 @@ type AccountChange struct {
 	Banned       *bool
 	Hidden       *bool
 	Newsletter   *bool
+	// Attributes are merged into the account's. An empty value removes its key.
+	Attributes map[string]string
 	// Suspended can only be false, which releases the account from the sign-up rule that admitted it.
 	Suspended *bool
 }
@@ -45,7 +48,7 @@ func (a Admin) ChangeAccount(ctx context.Context, username string, change Accoun
 }
 
 // changeAccount needs a recent sign-in if the change could let someone new into
-// the account, or gives it one of Postern's own roles.
+// the account or its accounts in apps, or gives it one of Postern's own roles.
 func (a Admin) changeAccount(ctx context.Context, tx *store.Tx, account *directory.Account, change AccountChange) error {
 	before := *account
 	ownRolesBefore, err := directory.OwnRoles(tx, account)
@@ -61,9 +64,11 @@ func (a Admin) changeAccount(ctx context.Context, tx *store.Tx, account *directo
 	}
 	// A provider's identity can be linked to an account by its verified email.
 	emailChanged := !strings.EqualFold(before.VerifiedEmail(), account.VerifiedEmail())
+	// An app may take its user's name from an attribute.
+	attributesChanged := !maps.Equal(before.Attributes, account.Attributes)
 	releasedFromSignupRule := before.AdmittedBy != account.AdmittedBy
 	unbannedWithOwnRole := before.Banned && !account.Banned && len(ownRolesAfter) > 0
-	if emailChanged || releasedFromSignupRule || unbannedWithOwnRole {
+	if emailChanged || attributesChanged || releasedFromSignupRule || unbannedWithOwnRole {
 		return a.requireRecentSignIn(ctx)
 	}
 	return a.requireRecentSignInToGrant(ctx, ownRolesBefore, ownRolesAfter)
@@ -81,6 +86,9 @@ func (c AccountChange) apply(d *directory.Directory, tx *store.Tx, account *dire
 	if c.Email != nil {
 		account.SetEmail(*c.Email)
 		account.FormerEmails = nil
+	}
+	if err := account.SetAttributes(c.Attributes); err != nil {
+		return err
 	}
 	SetIfGiven(&account.Name, c.Name)
 	SetIfGiven(&account.GivenName, c.GivenName)

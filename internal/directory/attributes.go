@@ -32,6 +32,32 @@ func CheckAttributeKey(key string) error {
 	return nil
 }
 
+// ParseAttributes reads lines of the form key=value. [Account.SetAttributes] checks the keys and values.
+func ParseAttributes(lines []string) (map[string]string, error) {
+	attributes := map[string]string{}
+	for _, line := range lines {
+		key, value, found := strings.Cut(line, "=")
+		if !found {
+			return nil, fault.New(fault.Invalid, "attributes: write %.80q as key=value", line)
+		}
+		key = strings.TrimSpace(key)
+		if _, repeated := attributes[key]; repeated {
+			return nil, fault.New(fault.Invalid, "attributes: %.80q is given twice", key)
+		}
+		attributes[key] = value
+	}
+	return attributes, nil
+}
+
+// FormatAttributes returns a line key=value for each attribute, sorted by key.
+func FormatAttributes(attributes map[string]string) []string {
+	var lines []string
+	for _, key := range slices.Sorted(maps.Keys(attributes)) {
+		lines = append(lines, key+"="+attributes[key])
+	}
+	return lines
+}
+
 // SetAttributes merges changes into the account's attributes. An empty value removes its key.
 func (a *Account) SetAttributes(changes map[string]string) error {
 	merged := map[string]string{}

@@ -19,10 +19,23 @@ var (
 	ErrInactive = fault.Coded(fault.Forbidden, "account_disabled", "this account is banned or suspended")
 )
 
-var accounts = store.Table[Account]{Name: "account", Version: 1, Watch: store.WatchRecords}
+// Version 2 added attributes, which an earlier release would drop at the account's next sign-in. That
+// release refuses such a record, and still reads every other account, since those are written as version 1.
+var (
+	accounts         = store.Table[Account]{Name: "account", Version: 2, Watch: store.WatchRecords}
+	accountsVersion1 = store.Table[Account]{Name: accounts.Name, Version: 1, Watch: accounts.Watch}
+)
 
 // AccountRef locates an account, for reading it together with other records.
 func AccountRef(id string) store.Ref[Account] { return accounts.At(store.Directory, id) }
+
+// refToWrite is [AccountRef] in the oldest version that holds all of an account.
+func refToWrite(account *Account) store.Ref[Account] {
+	if len(account.Attributes) > 0 {
+		return AccountRef(account.ID)
+	}
+	return accountsVersion1.At(store.Directory, account.ID)
+}
 
 // Directory reads and changes accounts.
 type Directory struct {

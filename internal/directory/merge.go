@@ -3,13 +3,17 @@ package directory
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/postern-auth/postern/internal/fault"
 	"github.com/postern-auth/postern/internal/store"
 )
 
-var errTwoOrganizations = fault.Coded(fault.Conflict, "merge_conflict", "the accounts are in different organizations; put them in one first")
+var (
+	errTwoOrganizations  = fault.Coded(fault.Conflict, "merge_conflict", "the accounts are in different organizations; put them in one first")
+	errTooManyAttributes = fault.Coded(fault.Conflict, "merge_conflict", "the accounts' attributes do not fit on one; remove some first")
+)
 
 // Merge folds an account into a claimable one, and deletes it. Where only one
 // value can stay, such as a name, it is that of the account in use.
@@ -22,6 +26,9 @@ func Merge(tx *store.Tx, from, into *Account) error {
 		into.Organization = from.Organization
 	case from.Organization != DefaultOrganization && from.Organization != into.Organization:
 		return errTwoOrganizations
+	}
+	if err := mergeAttributes(from, into); err != nil {
+		return err
 	}
 	emails := append([]string{from.Email, into.Email}, from.FormerEmails...)
 	if from.EmailVerified || into.Email == "" {
@@ -56,6 +63,16 @@ func Merge(tx *store.Tx, from, into *Account) error {
 	into.FormerIDs = append(slices.Clone(from.FormerIDs), from.ID)
 	into.FormerUsernames = append(slices.Clone(from.FormerUsernames), from.Username)
 	return Save(tx, into)
+}
+
+// mergeAttributes lets the claimed account's values win, as its id and username do: an app may know it by one of them.
+func mergeAttributes(from, into *Account) error {
+	missing := maps.Clone(from.Attributes)
+	maps.DeleteFunc(missing, func(key, _ string) bool { return into.Attributes[key] != "" })
+	if into.SetAttributes(missing) != nil {
+		return errTooManyAttributes
+	}
+	return nil
 }
 
 // Successor returns the account with an id, or the one that it was merged into.

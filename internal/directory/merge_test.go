@@ -14,11 +14,15 @@ func (s site) merge(from, into string) error {
 
 func TestMergeLosesNothing(t *testing.T) {
 	s := newSite(t)
-	old := s.add(Account{Username: "old", Email: "old@example.test", Roles: []string{"a"}, Groups: []string{"g"}, ImportMark: "mark", OldPassword: []byte("sealed")})
+	old := s.add(Account{
+		Username: "old", Email: "old@example.test", Roles: []string{"a"}, Groups: []string{"g"}, ImportMark: "mark", OldPassword: []byte("sealed"),
+		Attributes: map[string]string{"login": "old", "room": "7"},
+	})
 	live := s.addOwned(Account{
 		Username: "live", Email: "live@example.test", Name: "N", GivenName: "G", FamilyName: "F", AvatarURL: "https://corp.test/a", Newsletter: true,
 		Organization: "acme", Roles: []string{"b"}, Groups: []string{"h"}, Hidden: true, AdmittedBy: corpIssuer,
 		VouchedAt: time.Now(), Released: true, Unlinked: []string{"hash"}, EmailVouchers: []string{corpIssuer},
+		Attributes: map[string]string{"login": "live", "quota": "5"},
 		Identities: []Identity{{Issuer: corpIssuer, Subject: "id-live", Provider: "corp", Groups: []string{"corp:eng"}}},
 	})
 	s.is("competing", s.Update(s.ctx, func(tx *store.Tx) error {
@@ -39,6 +43,7 @@ func TestMergeLosesNothing(t *testing.T) {
 	s.equal("id and email", []string{merged.ID, merged.Email, merged.Organization}, []string{old.ID, "live@example.test", "acme"})
 	s.equal("former names", [][]string{merged.FormerUsernames, merged.FormerEmails}, [][]string{{"live"}, {"old@example.test"}})
 	s.equal("roles and groups", [][]string{merged.Roles, merged.AllGroups()}, [][]string{{"a", "b"}, {"corp:eng", "g", "h"}})
+	s.equal("attributes", merged.Attributes, map[string]string{"login": "old", "quota": "5", "room": "7"})
 	successor, err := Successor(tx, live.ID)
 	s.is("the successor", err, nil)
 	s.equal("the successor", successor.ID, old.ID)

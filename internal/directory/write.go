@@ -60,7 +60,7 @@ func Create(tx *store.Tx, draft Account) (*Account, error) {
 	if err := reindex(tx, nil, account); err != nil {
 		return nil, err
 	}
-	AccountRef(account.ID).PutNoNotify(tx, account, store.Never)
+	refToWrite(account).PutNoNotify(tx, account, store.Never)
 	return account, publish(tx, event.UserCreated, account)
 }
 
@@ -90,11 +90,11 @@ func Save(tx *store.Tx, account *Account) error {
 		return err
 	}
 	if sameProfile(*before, *account) {
-		AccountRef(account.ID).PutNoNotify(tx, account, store.Never)
+		refToWrite(account).PutNoNotify(tx, account, store.Never)
 		return nil
 	}
 	account.UpdatedAt = before.nextChange(tx)
-	AccountRef(account.ID).Put(tx, account, store.Never)
+	refToWrite(account).Put(tx, account, store.Never)
 	if account.Banned && !before.Banned {
 		return publish(tx, event.UserBanned, account)
 	}

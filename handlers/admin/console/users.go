@@ -2,6 +2,7 @@ package console
 
 import (
 	"errors"
+	"maps"
 	"net/http"
 	"strings"
 
@@ -16,7 +17,7 @@ func usersSection() section {
 	resetFactors := func(req *request) error { return req.change(http.MethodDelete, req.apiPath("factors"), nil) }
 	list := &page{show: showUsers, actions: map[string]action{"invite": {do: inviteUser}}}
 	item := &page{show: showUser, actions: map[string]action{
-		"save":     saveAction(userPatch),
+		"save":     {do: saveUser},
 		"link":     {do: func(req *request) error { return showSignInLink(req, req.name) }},
 		"ban":      {confirm: "ask.ban", do: patch(admin.UserChange{Banned: new(true)})},
 		"unban":    {do: patch(admin.UserChange{Banned: new(false)})},
@@ -147,6 +148,7 @@ func userForm(req *request, u admin.User, organizations []directory.Organization
 		commaListField("roles", u.Roles),
 		commaListField("groups", u.Groups),
 		selectField("organization", u.Organization, slugs...),
+		field{Name: "attributes", Value: strings.Join(directory.FormatAttributes(u.Attributes), "\n"), Kind: "area", Hint: "attributes"},
 		checkboxField("hidden", u.Hidden),
 	)
 }
@@ -189,6 +191,38 @@ func userButtons(req *request, u admin.User) []button {
 		buttons = append(buttons, req.postButton("release"))
 	}
 	return buttons
+}
+
+func saveUser(req *request) error {
+	posted, err := parseAttributes(req.postedText("attributes"))
+	if err != nil {
+		return err
+	}
+	return saveAction(func(diff formDiff, current admin.User) admin.UserChange {
+		change := userPatch(diff, current)
+		if req.r.PostForm.Has("attributes") {
+			change.Attributes = changedAttributes(diff, posted)
+		}
+		return change
+	}).do(req)
+}
+
+func parseAttributes(text string) (map[string]string, error) {
+	return directory.ParseAttributes(splitList(text, "\r\n"))
+}
+
+// changedAttributes returns the keys that were set on the page, and an empty value for each that was taken off it.
+func changedAttributes(diff formDiff, posted map[string]string) map[string]string {
+	shown, _ := parseAttributes(diff.shown.Get("attributes")) // the page wrote it
+	changes := maps.Clone(posted)
+	for key, value := range shown {
+		if posted[key] == value {
+			delete(changes, key)
+		} else {
+			changes[key] = posted[key]
+		}
+	}
+	return changes
 }
 
 func userPatch(diff formDiff, current admin.User) admin.UserChange {

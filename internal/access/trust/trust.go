@@ -34,7 +34,7 @@ var ErrKeysUnavailable = errors.New("the trusted issuer's keys cannot be fetched
 type Config struct {
 	// The iss claim, exactly. Required.
 	Issuer string `json:"issuer"`
-	// The aud claim must hold one of these. Required.
+	// The claim that has the audience, by default aud, must hold one of these. Required.
 	Audience []string `json:"audience,omitempty"`
 	// Where the keys are. Default: what the issuer's discovery document says.
 	KeysURL string `json:"jwks_url,omitempty"`
@@ -46,6 +46,8 @@ type Config struct {
 
 // Mapping names claims. A dot reaches into an object.
 type Mapping struct {
+	// For an issuer that sends no aud. Default: aud.
+	Audience string `json:"audience,omitempty"`
 	// Default: none, so no username is sent.
 	Username string `json:"username,omitempty"`
 	// Default: none, so no email is sent.
@@ -89,6 +91,9 @@ func New(c Config) (*Issuer, error) {
 	if len(c.Audience) == 0 || slices.Contains(c.Audience, "") {
 		return nil, fmt.Errorf("trust %s: add `audience <a…>`, or the issuer's tokens for any other app would pass", c.Issuer)
 	}
+	if c.Claims.Audience == "iss" {
+		return nil, fmt.Errorf("trust %s: `claim audience iss` would pass the issuer's tokens for any app; name a claim like client_id", c.Issuer)
+	}
 	keys, err := c.keySet()
 	if err != nil {
 		return nil, err
@@ -101,6 +106,7 @@ func New(c Config) (*Issuer, error) {
 	if reserved || !namePattern.MatchString(c.Name) {
 		return nil, fmt.Errorf("trust %s: set `name <prefix>` to letters, digits, '.', '_' or '-', other than postern and client", c.Issuer)
 	}
+	c.Claims.Audience = cmp.Or(c.Claims.Audience, "aud")
 	c.Claims.Name = cmp.Or(c.Claims.Name, "name")
 	c.Claims.Groups = cmp.Or(c.Claims.Groups, "groups")
 	c.Claims.Roles = cmp.Or(c.Claims.Roles, "roles")
@@ -152,7 +158,7 @@ func (i *Issuer) checkClaims(c claims, now time.Time) error {
 		return invalid("made by another issuer")
 	}
 	isOurs := func(audience string) bool { return slices.Contains(i.Audience, audience) }
-	if !slices.ContainsFunc(c.list("aud"), isOurs) {
+	if !slices.ContainsFunc(c.list(i.Claims.Audience), isOurs) {
 		return invalid("made for another audience")
 	}
 	expiry, ok := c.time("exp")

@@ -115,6 +115,26 @@ func TestCheckClaims(t *testing.T) {
 	}
 }
 
+func TestTheAudienceMayBeInAnotherClaim(t *testing.T) {
+	r := newRemote(t)
+	issuer := r.trusted(Mapping{Audience: "client_id"})
+	for _, c := range []struct {
+		changes object
+		passes  bool
+	}{
+		{object{"aud": absent{}, "client_id": "api"}, true},
+		{object{"aud": absent{}, "client_id": []string{"other", "api2"}}, true},
+		{object{"aud": absent{}, "client_id": "other"}, false},
+		{object{"aud": absent{}, "client_id": true}, false},
+		{object{"aud": absent{}}, false},
+		{object{"aud": "api"}, false},
+	} {
+		if _, err := issuer.Check(t.Context(), r.sign(c.changes), now); (err == nil) != c.passes {
+			t.Errorf("%v: got %v", c.changes, err)
+		}
+	}
+}
+
 func TestCheckSignature(t *testing.T) {
 	r := newRemote(t)
 	issuer := r.trusted(Mapping{})
