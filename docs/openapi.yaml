@@ -516,8 +516,8 @@ components:
   schemas:
     User:
       type: object
-      required: [id, number, username, email, email_verified, name, given_name, family_name, avatar_url, newsletter, organization, roles, groups, effective_roles, identities, banned, hidden, suspended, claimable, created_at]
-      properties: {id: {type: string}, number: {type: integer}, username: {type: string}, email: {type: string}, email_verified: {type: boolean}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, avatar_url: {type: string}, newsletter: {type: boolean}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, effective_roles: {type: array, items: {type: string}}, identities: {type: array, items: {$ref: '#/components/schemas/Identity'}}, banned: {type: boolean}, hidden: {type: boolean}, suspended: {type: boolean}, claimable: {type: boolean}, created_at: {type: string, format: date-time}, admitted_by: {type: string}, former_ids: {type: array, items: {type: string}}, last_sign_in_at: {type: string, format: date-time}, lapses_at: {type: string, format: date-time}}
+      required: [id, number, username, email, email_verified, name, given_name, family_name, avatar_url, newsletter, organization, roles, groups, effective_roles, attributes, identities, banned, hidden, suspended, claimable, created_at]
+      properties: {id: {type: string}, number: {type: integer}, username: {type: string}, email: {type: string}, email_verified: {type: boolean}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, avatar_url: {type: string}, newsletter: {type: boolean}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, effective_roles: {type: array, items: {type: string}}, attributes: {type: object, additionalProperties: {type: string}}, identities: {type: array, items: {$ref: '#/components/schemas/Identity'}}, banned: {type: boolean}, hidden: {type: boolean}, suspended: {type: boolean}, claimable: {type: boolean}, created_at: {type: string, format: date-time}, admitted_by: {type: string}, former_ids: {type: array, items: {type: string}}, last_sign_in_at: {type: string, format: date-time}, lapses_at: {type: string, format: date-time}}
     Identity:
       type: object
       required: [issuer, subject, provider, type, linked_at]
@@ -525,10 +525,10 @@ components:
     NewUser:
       type: object
       required: [username]
-      properties: {username: {type: string}, email: {type: string}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, banned: {type: boolean}, hidden: {type: boolean}, newsletter: {type: boolean}, suspended: {type: boolean, enum: [false]}}
+      properties: {username: {type: string}, email: {type: string}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, banned: {type: boolean}, hidden: {type: boolean}, newsletter: {type: boolean}, attributes: {type: object, additionalProperties: {type: string, nullable: true}, description: 'Merged into those of the account. An empty string or null removes a key.'}, suspended: {type: boolean, enum: [false]}}
     UserChange:
       type: object
-      properties: {email: {type: string}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, banned: {type: boolean}, hidden: {type: boolean}, newsletter: {type: boolean}, suspended: {type: boolean, enum: [false]}}
+      properties: {email: {type: string}, name: {type: string}, given_name: {type: string}, family_name: {type: string}, organization: {type: string}, roles: {type: array, items: {type: string}}, groups: {type: array, items: {type: string}}, banned: {type: boolean}, hidden: {type: boolean}, newsletter: {type: boolean}, attributes: {type: object, additionalProperties: {type: string, nullable: true}, description: 'Merged into those of the account. An empty string or null removes a key.'}, suspended: {type: boolean, enum: [false]}}
     Link:
       type: object
       required: [url]
