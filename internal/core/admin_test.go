@@ -122,6 +122,8 @@ func TestWhichAccountChangesNeedARecentSignIn(t *testing.T) {
 		"new-email":          {account{}, change{Email: new("new@example.test")}, true},
 		"email-verified":     {account{Email: "a@example.test"}, change{Email: new("a@example.test")}, true},
 		"same-email":         {account{Email: "b@example.test", EmailVerified: true}, change{Email: new("B@example.test")}, false},
+		"new-attribute":      {account{}, change{Attributes: map[string]string{"login": "root"}}, true},
+		"no-attribute":       {account{}, change{Attributes: map[string]string{"login": ""}}, false},
 		"released":           {account{AdmittedBy: "corp", Suspended: true}, change{Suspended: new(false)}, true},
 		"nothing-to-release": {account{}, change{Suspended: new(false)}, false},
 		"app-role":           {account{}, change{Roles: &[]string{"editor"}}, false},
