@@ -103,7 +103,7 @@ func TestAClaimThatTellsMoreIsAskedAbout(t *testing.T) {
 	h.Equal(t, "the page has "+emailRow, strings.Contains(page.Body, emailRow), false)
 	s.redeem("growing", p.Press(page, "Allow"))
 
-	s.Postern = strings.Replace(s.Postern, "claim plan value free", "claim mail field email", 1)
+	s.Config.Postern = strings.Replace(s.Config.Postern, "claim plan value free", "claim mail field email", 1)
 	s.MustReload()
 	tokens := s.redeem("growing", p.Press(s.ask(p.Client, "growing", "scope", "openid").Expect(http.StatusOK, emailRow), "Allow"))
 	h.Equal(t, "scope", tokens.Scope, "openid")
