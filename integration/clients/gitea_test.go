@@ -59,7 +59,7 @@ func TestGiteaSignsPeopleIn(t *testing.T) {
 	const issuer = "http://127.0.0.1:%PORT%"
 	gitea := "http://" + h.Loopback(port)
 	s := h.Start(t, h.Config{Issuer: issuer, Sites: issuer + " {\npostern_portal\n}", Postern: fmt.Sprintf(
-		"client gitea {\nsecret %s\nredirect_uris %s/user/oauth2/postern/callback\npkce optional\nskip_consent\n}", giteaSecret, gitea)})
+		"client gitea {\nsecret %s\napp gitea %s\nskip_consent\n}", giteaSecret, gitea)})
 	startGitea(t, binary, port, s.Expand(issuer))
 
 	signIn := func(name string) *h.Client {
@@ -74,8 +74,9 @@ func TestGiteaSignsPeopleIn(t *testing.T) {
 	}
 	h.Equal(t, "the first account administers, as the recipe warns", administers("first"), true)
 	h.Equal(t, "a later one does", administers("second"), false)
-	s.CLI("user", "set", "second", "--roles", "gitea-admin")
-	h.Equal(t, "with the role", administers("second"), true)
-	s.CLI("user", "set", "second", "--roles", "")
-	h.Equal(t, "once the role is taken away", administers("second"), false)
+	s.CLI("group", "add", "gitea-admins")
+	s.CLI("user", "set", "second", "--groups", "gitea-admins")
+	h.Equal(t, "in the group", administers("second"), true)
+	s.CLI("user", "set", "second", "--groups", "")
+	h.Equal(t, "once out of the group", administers("second"), false)
 }
