@@ -68,10 +68,13 @@ func loggedWarnings(t *testing.T, config string) string {
 	storetest.Must(t, err)
 	var warnings strings.Builder
 	for line := range strings.Lines(string(log)) {
-		var entry struct{ Level, Msg, Site, Fix string }
+		var entry struct{ Level, Msg, Site, Client, Fix string }
 		storetest.Must(t, json.Unmarshal([]byte(line), &entry))
 		if entry.Level == "warn" && entry.Site != "" {
 			fmt.Fprintf(&warnings, "%s: %s\nfix: %s\n", entry.Site, entry.Msg, entry.Fix)
+		}
+		if entry.Level == "warn" && entry.Client != "" {
+			fmt.Fprintf(&warnings, "client %s: %s\n", entry.Client, entry.Msg)
 		}
 	}
 	return warnings.String()

@@ -11,6 +11,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -21,7 +22,7 @@ import (
 )
 
 const (
-	exchangesPerRound = 1000
+	requestsPerRound = 1000
 	// connections keeps the cores busy while some exchanges wait for the store.
 	connections       = 100
 	benchmarkAccounts = 50
@@ -36,16 +37,40 @@ func BenchmarkCodeExchange(b *testing.B) {
 	b.Run("redis", func(b *testing.B) { benchmarkExchange(b, h.RedisStore(h.StartRedis(b).URL())) })
 }
 
+// BenchmarkServiceToken is the same for client_credentials, which takes one signature.
+func BenchmarkServiceToken(b *testing.B) {
+	b.Run("file", func(b *testing.B) { benchmarkServiceToken(b, h.FileStore) })
+	b.Run("redis", func(b *testing.B) { benchmarkServiceToken(b, h.RedisStore(h.StartRedis(b).URL())) })
+}
+
+const noWriteLimit = "rate_limit {\nwrites 100000000\n}"
+
 func benchmarkExchange(b *testing.B, store string) {
-	s := h.Start(b, h.Config{Store: store, Postern: h.PublicClient("spa") + "rate_limit {\nwrites 100000000\n}"})
+	s := h.Start(b, h.Config{Store: store, Postern: h.PublicClient("spa") + noWriteLimit})
 	browsers := make([]*h.Client, benchmarkAccounts)
 	for i := range browsers {
 		name := fmt.Sprintf("user%d", i)
 		browsers[i] = s.SignIn(s.AddUser(h.User{Username: name, Email: name + "@example.test"}).Username)
 	}
+	compareWithSigning(b, s, []string{"access_token", "id_token"}, func(i int) url.Values {
+		return h.ExchangeForm("spa", s.Code(browsers[i%len(browsers)], "spa"))
+	})
+}
+
+func benchmarkServiceToken(b *testing.B, store string) {
+	const secret = "the-secret-of-a-busy-service"
+	s := h.Start(b, h.Config{Store: store, Postern: "client job {\nsecret " + secret + "\ngrants client_credentials\n}\n" + noWriteLimit})
+	compareWithSigning(b, s, []string{"access_token"}, func(int) url.Values {
+		return url.Values{"grant_type": {"client_credentials"}, "client_id": {"job"}, "client_secret": {secret}}
+	})
+}
+
+// compareWithSigning posts forms to the token endpoint, whose reply has each of the signed tokens.
+func compareWithSigning(b *testing.B, s *h.Server, signed []string, nextForm func(i int) url.Values) {
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	h.Must(b, err)
-	digest, requests := sha256.Sum256(nil), make([][]byte, exchangesPerRound)
+	digest := sha256.Sum256(nil)
+	requests := make([][]byte, requestsPerRound)
 	// Bare connections and prepared requests leave the load little CPU to take.
 	pool := make([]*bufio.ReadWriter, connections)
 	for i := range pool {
@@ -55,28 +80,30 @@ func benchmarkExchange(b *testing.B, store string) {
 		pool[i] = bufio.NewReadWriter(bufio.NewReader(connection), bufio.NewWriter(connection))
 	}
 
-	var signing, exchanging time.Duration
+	var signing, serving time.Duration
 	for b.Loop() {
 		b.StopTimer()
 		for i := range requests {
-			form := h.ExchangeForm("spa", s.Code(browsers[i%len(browsers)], "spa")).Encode()
+			form := nextForm(i).Encode()
 			requests[i] = fmt.Appendf(nil, "POST /oauth/token HTTP/1.1\r\nHost: auth.localhost:%d\r\n"+
 				"Content-Type: application/x-www-form-urlencoded\r\nContent-Length: %d\r\n\r\n%s", s.Port, len(form), form)
 		}
-		signing += timeAll(b, 2*len(requests), runtime.GOMAXPROCS(0), func(int, int) error {
+		signing += timeAll(b, len(signed)*len(requests), runtime.GOMAXPROCS(0), func(int, int) error {
 			_, err := rsa.SignPKCS1v15(nil, key, crypto.SHA256, digest[:])
 			return err
 		})
 		b.StartTimer()
-		exchanging += timeAll(b, len(requests), connections, func(worker, i int) error { return sendExchange(pool[worker], requests[i]) })
+		serving += timeAll(b, len(requests), connections, func(worker, i int) error {
+			return askForTokens(pool[worker], requests[i], signed)
+		})
 	}
-	done := float64(b.N * exchangesPerRound)
-	b.ReportMetric(done/exchanging.Seconds(), "exchanges/s")
+	done := float64(b.N * requestsPerRound)
+	b.ReportMetric(done/serving.Seconds(), "requests/s")
 	b.ReportMetric(done/signing.Seconds(), "bare-signing/s")
-	b.ReportMetric(100*signing.Seconds()/exchanging.Seconds(), "%-of-signing")
+	b.ReportMetric(100*signing.Seconds()/serving.Seconds(), "%-of-signing")
 }
 
-func sendExchange(connection *bufio.ReadWriter, request []byte) error {
+func askForTokens(connection *bufio.ReadWriter, request []byte, wanted []string) error {
 	_, _ = connection.Write(request) // Flush reports its error
 	if err := connection.Flush(); err != nil {
 		return err
@@ -87,10 +114,15 @@ func sendExchange(connection *bufio.ReadWriter, request []byte) error {
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	if err == nil && !bytes.Contains(body, []byte(`"id_token"`)) {
-		return fmt.Errorf("%d %s", response.StatusCode, body)
+	if err != nil {
+		return err
 	}
-	return err
+	for _, name := range wanted {
+		if !bytes.Contains(body, []byte(name)) {
+			return fmt.Errorf("%d %s", response.StatusCode, body)
+		}
+	}
+	return nil
 }
 
 // timeAll returns how long some workers take to do count jobs.

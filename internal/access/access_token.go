@@ -79,6 +79,9 @@ func (k *Checker) readAccessTokenRecords(ctx context.Context, claims *grant.Acce
 	if err != nil {
 		return nil, refusalOrFailure("reading the grant", err)
 	}
+	if caller.Grant.HasRevoked(claims.ID) {
+		return nil, ErrEnded
+	}
 	caller.MFA = caller.Grant.MFA
 	caller.Client, err = k.Clients.Get(tx, claims.ClientID)
 	if err != nil {

@@ -41,8 +41,7 @@ func requestedScopes(c *client.Client, params url.Values) ([]string, error) {
 	if len(scopes) == 0 {
 		scopes = []string{c.Profile.Rules().FallbackScope}
 	}
-	scopes = append(scopes, grant.Without(c.ImpliedScopes, scopes)...)
-	return grant.Intersect(scopes, c.Scopes), nil
+	return grant.WithImplied(c, grant.Intersect(scopes, c.Scopes), c.Scopes), nil
 }
 
 // requestedResources never returns none for an unverified client, which gets tokens for nothing else.

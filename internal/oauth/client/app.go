@@ -147,7 +147,15 @@ func (c *Client) belowAppURL(templates ...string) []string {
 }
 
 // appendMissing returns a copy of list, with those of more that it lacks.
-func appendMissing(list, more []string) []string { return slices.Concat(list, without(more, list)) }
+func appendMissing(list, more []string) []string {
+	joined := slices.Clone(list)
+	for _, value := range more {
+		if !slices.Contains(joined, value) {
+			joined = append(joined, value)
+		}
+	}
+	return joined
+}
 
 func without(list, unwanted []string) []string {
 	return slices.DeleteFunc(slices.Clone(list), func(value string) bool { return slices.Contains(unwanted, value) })

@@ -152,6 +152,7 @@ func (c *Client) normalizeAccess(rules ProfileRules) (err error) {
 	if err := cmp.Or(checkScopes("scopes", c.Scopes), checkScopes("implied_scopes", c.ImpliedScopes)); err != nil {
 		return err
 	}
+	c.ImpliedScopes = appendMissing(nil, c.ImpliedScopes)
 	c.Scopes = appendMissing(c.Scopes, c.ImpliedScopes)
 	c.Resources = slices.Clone(c.Resources)
 	for i, text := range c.Resources {

@@ -12,7 +12,7 @@ func (c *Client) Warnings() []string {
 	signsPeopleIn := c.MayUse(GrantCode) || c.MayUse(GrantDevice)
 	usualScope := c.Profile.Rules().FallbackScope
 	if signsPeopleIn && !slices.Contains(c.Scopes, "openid") && !slices.Contains(c.Scopes, usualScope) {
-		whole := appendMissing(c.Profile.Rules().DefaultScopes, c.Scopes)
+		whole := append([]string{usualScope}, c.Scopes...)
 		warnings = append(warnings, fmt.Sprintf("`scopes` replaces the default scopes and lacks %s, so a request for it is refused; "+
 			"name all that the app asks for, like `scopes %s`", usualScope, strings.Join(whole, " ")))
 	}

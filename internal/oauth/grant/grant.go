@@ -49,13 +49,30 @@ type Grant struct {
 	Rotated []rotation `json:"rotated,omitempty"`
 	// Challenge is its code's, where the client may send that code twice.
 	Challenge string `json:"challenge,omitempty"`
+
+	// SharedUntil is the expiry of a service's grant that several unrelated tokens share.
+	SharedUntil time.Time `json:"shared_until,omitzero"`
+	// RevokedTokens has the jti of each of those that was revoked.
+	RevokedTokens []string `json:"revoked_tokens,omitempty"`
 }
 
-var grants = store.Table[Grant]{Name: "grant", Version: 1, Watch: store.WatchRecords}
+// Version 2 added RevokedTokens. A release that would overlook it refuses such a record.
+var (
+	grants         = store.Table[Grant]{Name: "grant", Version: 2, Watch: store.WatchRecords}
+	grantsVersion1 = store.Table[Grant]{Name: grants.Name, Version: 1, Watch: grants.Watch}
+)
 
 // Ref locates a grant, for reading it together with other records.
 func Ref(subject, id string) store.Ref[Grant] {
 	return grants.At(store.Shard(subject), subject, id)
+}
+
+// refToWrite is [Ref] in the oldest version that holds all of a grant.
+func (g *Grant) refToWrite() store.Ref[Grant] {
+	if len(g.RevokedTokens) > 0 {
+		return Ref(g.Subject(), g.ID)
+	}
+	return grantsVersion1.At(store.Shard(g.Subject()), g.Subject(), g.ID)
 }
 
 // Subject returns the sub of the grant's tokens.
@@ -92,11 +109,14 @@ type Grants struct {
 	directory *directory.Directory
 	rules     *validity.Rules
 	lifetimes Lifetimes
+	open      openGrants
 }
 
 // New returns the grants of a store.
 func New(s *store.Store, keyring *token.Keyring, d *directory.Directory, rules *validity.Rules, lifetimes Lifetimes) *Grants {
-	return &Grants{store: s, keyring: keyring, directory: d, rules: rules, lifetimes: lifetimes}
+	m := &Grants{store: s, keyring: keyring, directory: d, rules: rules, lifetimes: lifetimes}
+	m.open.byClient = map[string]*openGrant{}
+	return m
 }
 
 // List returns an account's grants, oldest first. Some may give no tokens just now.

@@ -132,7 +132,7 @@ func (m *Grants) issue(tx *store.Tx, g *Grant, req Request, replaced string) (*I
 		lifetime = max(lifetime, m.lifetimes.RefreshToken)
 	}
 	// No cache needs to hear of it: the earlier access tokens stay as good as they were.
-	Ref(g.AccountID, g.ID).PutNoNotify(tx, g, tx.Now().Add(lifetime))
+	g.refToWrite().PutNoNotify(tx, g, tx.Now().Add(lifetime))
 	return issued, nil
 }
 

@@ -34,6 +34,7 @@ func (r rotation) recent(c *client.Client, now time.Time) bool {
 
 // Refresh exchanges a refresh token for new tokens, and rotates it (RFC 6749 §6).
 func (m *Grants) Refresh(ctx context.Context, req Request, refreshToken string) (*Issued, error) {
+	arrived := m.store.Now()
 	ref, err := m.locateRefresh(ctx, refreshToken)
 	if err != nil {
 		return nil, err
@@ -49,7 +50,7 @@ func (m *Grants) Refresh(ctx context.Context, req Request, refreshToken string) 
 		narrowed := req
 		narrowed.Scopes = g.scopesAtRefresh(req)
 		if g.justRotated(req.Client, refreshToken, tx.Now()) {
-			return m.repeatRefresh(tx, g, narrowed, refreshToken)
+			return m.repeatRefresh(tx, g, narrowed, refreshToken, arrived)
 		}
 		if !secret.Matches(refreshToken, g.RefreshHash) {
 			// Its MAC shows that it was once this grant's, so it is a replay (RFC 9700 §4.14.2).
@@ -73,17 +74,21 @@ func (g *Grant) scopesAtRefresh(req Request) []string {
 	if len(scopes) == 0 {
 		return nil
 	}
-	return append(scopes, Without(Intersect(c.ImpliedScopes, g.Scopes), scopes)...)
+	return WithImplied(c, scopes, g.Scopes)
 }
 
 // repeatRefresh answers a refresh that has lost a race with the winner's refresh token,
 // while that is unused. It writes nothing, so the grant cannot fork and the grace cannot grow.
-func (m *Grants) repeatRefresh(tx *store.Tx, g *Grant, req Request, replaced string) (*Issued, error) {
+func (m *Grants) repeatRefresh(tx *store.Tx, g *Grant, req Request, replaced string, arrived time.Time) (*Issued, error) {
 	if req.Client.Grace() == 0 {
 		return nil, badRequest("The refresh token was used a moment ago. If the app refreshes in parallel, set the " +
 			req.Client.Option("refresh_grace") + ".")
 	}
 	successor, err := m.nextRefreshToken(tx.Context(), g, replaced)
+	// A successor that was unused when the request arrived may have been used while it waited for the store.
+	for err == nil && g.rotatedAfter(successor, arrived) {
+		successor, err = m.nextRefreshToken(tx.Context(), g, successor)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -101,6 +106,10 @@ func (m *Grants) repeatRefresh(tx *store.Tx, g *Grant, req Request, replaced str
 // justRotated reports whether a refresh token was replaced only a moment ago.
 func (g *Grant) justRotated(c *client.Client, refreshToken string, now time.Time) bool {
 	return slices.ContainsFunc(g.Rotated, func(r rotation) bool { return r.recent(c, now) && secret.Matches(refreshToken, r.Hash) })
+}
+
+func (g *Grant) rotatedAfter(refreshToken string, moment time.Time) bool {
+	return slices.ContainsFunc(g.Rotated, func(r rotation) bool { return r.At.After(moment) && secret.Matches(refreshToken, r.Hash) })
 }
 
 // recordRotation notes that the current refresh token is being replaced, and forgets old rotations.

@@ -33,7 +33,7 @@ func refuseExcessScopes(c *client.Client, excess []string) error {
 	if unlisted := Without(excess, c.Scopes); len(unlisted) > 0 {
 		return param.RefuseScopes(c, unlisted)
 	}
-	return param.Refuse("invalid_scope", "The grant lacks "+param.QuoteList(excess)+". Only a new authorization by a person can add a scope.")
+	return param.Refuse("invalid_scope", "The grant lacks "+param.QuoteList(excess)+". Only a new authorization can add a scope.")
 }
 
 // refuseResource refuses a token request that names no resource of its grant (RFC 8707 §2.2).

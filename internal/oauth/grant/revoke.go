@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+
+	"github.com/postern-auth/postern/internal/store"
 )
 
 // Revoke ends a personal token, or the grant of a refresh token or access token.
@@ -27,7 +29,26 @@ func (m *Grants) Revoke(ctx context.Context, text string) error {
 	// An app that signs out may have only a stale access token at hand.
 	claims := new(AccessClaims)
 	if verifyIgnoringExpiry(keys, AccessJWT, text, claims) {
-		return m.End(ctx, claims.Subject, claims.GrantID)
+		return m.revokeAccessToken(ctx, claims)
 	}
 	return nil
+}
+
+// revokeAccessToken ends a token's grant, or only the token where unrelated ones share the grant.
+func (m *Grants) revokeAccessToken(ctx context.Context, claims *AccessClaims) error {
+	ref := Ref(claims.Subject, claims.GrantID)
+	return m.store.Update(ctx, ref.Partition, func(tx *store.Tx) error {
+		g, err := ref.Find(tx)
+		switch {
+		case err != nil:
+			return fmt.Errorf("reading the grant: %w", err)
+		case g == nil, g.HasRevoked(claims.ID):
+		case g.SharedUntil.IsZero():
+			ref.Delete(tx)
+		default:
+			g.RevokedTokens = append(g.RevokedTokens, claims.ID)
+			g.refToWrite().Put(tx, g, g.SharedUntil)
+		}
+		return nil
+	})
 }

@@ -59,6 +59,11 @@ func Understood(c *client.Client, requested []string) []string {
 	return understood
 }
 
+// WithImplied adds those of a client's implied scopes that are among the possible.
+func WithImplied(c *client.Client, scopes, possible []string) []string {
+	return slices.Concat(scopes, Without(Intersect(c.ImpliedScopes, possible), scopes))
+}
+
 // Refused returns the scopes that a client may not even ask for.
 func Refused(c *client.Client, requested []string) []string {
 	refused := Without(requested, slices.Concat(c.Scopes, IgnoredScopes))

@@ -2,60 +2,48 @@ package grant
 
 import (
 	"context"
-	"fmt"
 
-	"github.com/google/uuid"
-
+	"github.com/postern-auth/postern/internal/oauth/client"
 	"github.com/postern-auth/postern/internal/oauth/param"
-	"github.com/postern-auth/postern/internal/store"
 )
 
 // ServiceSubject returns the sub of a client that acts for itself. No account's
 // id has this form (RFC 9700 §4.15).
 func ServiceSubject(clientID string) string { return "client:" + clientID }
 
-// IssueService makes the grant of a client that acts for itself (RFC 6749 §4.4).
-// It is stored like any other, so that it can be revoked.
+// IssueService prepares a token for a client that acts for itself (RFC 6749 §4.4).
+// It has a stored grant like any other, so that it can be revoked.
 func (m *Grants) IssueService(ctx context.Context, req Request) (*Issued, error) {
 	if !req.Client.Trusted() {
-		return nil, param.Refuse("unauthorized_client", "Only a client with a secret, made by an administrator, can act for itself.")
+		return nil, param.Refuse("unauthorized_client", "Only a client with a secret or keys, made by an administrator, can act for itself.")
 	}
-	c := req.Client
-	now := m.store.Now()
-	g := &Grant{
-		ID:        uuid.NewString(),
-		Terms:     Terms{ClientID: c.ID, ClientConfigured: c.Configured, ClientType: c.Type(), Epoch: c.SecretEpoch},
-		CreatedAt: now,
-		UsedAt:    now,
-	}
-	for _, scope := range c.Scopes {
-		if !IsPersonScope(scope) {
-			g.Scopes = append(g.Scopes, scope)
-		}
-	}
-	if req.Resource != "" {
-		g.Resources = []string{req.Resource}
-	}
-	if c.Lenient() && len(req.Scopes) > 0 {
-		// With none left the token has no scope, and not the default of all.
-		g.Scopes = Intersect(Understood(c, req.Scopes), g.Scopes)
-		req.Scopes = nil
-	}
-	if len(req.Scopes) > 0 {
-		req.Scopes = append(req.Scopes, Without(Intersect(c.ImpliedScopes, g.Scopes), req.Scopes)...)
-	}
-	issued, err := g.narrow(req)
+	scopes, err := serviceScopes(req.Client, req.Scopes)
 	if err != nil {
 		return nil, err
 	}
-	ref := Ref(g.Subject(), g.ID)
-	err = m.store.Update(ctx, ref.Partition, func(tx *store.Tx) error {
-		ref.PutNoNotify(tx, g, tx.Now().Add(m.AccessTokenLifetime(c)+signingMargin))
-		return nil
-	})
+	req.Scopes = scopes
+	g, err := m.serviceGrant(ctx, req.Client)
 	if err != nil {
-		return nil, fmt.Errorf("storing the grant: %w", err)
+		return nil, err
 	}
-	m.trimSometimes(ctx, g.Subject(), MaxPerService)
-	return issued, nil
+	return &Issued{Request: req, Grant: g}, nil
+}
+
+// serviceScopes returns the scopes of a service's token. The default is all that are not about a person.
+func serviceScopes(c *client.Client, requested []string) ([]string, error) {
+	allowed := Without(c.Scopes, PersonScopes)
+	if len(requested) == 0 {
+		return allowed, nil
+	}
+	if c.Lenient() {
+		requested = Intersect(Understood(c, requested), allowed)
+	}
+	if unlisted := Without(requested, c.Scopes); len(unlisted) > 0 {
+		return nil, param.RefuseScopes(c, unlisted)
+	}
+	if personal := Without(requested, allowed); len(personal) > 0 {
+		return nil, param.Refuse("invalid_scope", "client_credentials has no person, so it cannot have "+param.QuoteList(personal)+
+			". Leave that out in the app, or set `app generic`, which drops it.")
+	}
+	return WithImplied(c, requested, allowed), nil
 }

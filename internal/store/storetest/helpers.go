@@ -14,10 +14,22 @@ import (
 )
 
 // Clock is the real time plus an offset that a test moves.
-type Clock struct{ offset atomic.Int64 }
+type Clock struct {
+	offset    atomic.Int64
+	stoppedAt atomic.Pointer[time.Time]
+}
 
 // Now returns the clock's time.
-func (c *Clock) Now() time.Time { return time.Now().Add(time.Duration(c.offset.Load())) }
+func (c *Clock) Now() time.Time {
+	now := time.Now()
+	if stopped := c.stoppedAt.Load(); stopped != nil {
+		now = *stopped
+	}
+	return now.Add(time.Duration(c.offset.Load()))
+}
+
+// Stop leaves only [Clock.Advance] to move the clock, for a test of a short window.
+func (c *Clock) Stop() { c.stoppedAt.Store(new(time.Now())) }
 
 // Advance moves the clock.
 func (c *Clock) Advance(d time.Duration) { c.offset.Add(int64(d)) }
