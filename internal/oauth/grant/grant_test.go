@@ -34,7 +34,6 @@ func newFixture(t *testing.T) *fixture {
 	lifetimes := coretest.Lifetimes
 	lifetimes.Session.Max = 90 * day
 	f.Fixture = coretest.New(t, core.Settings{Lifetimes: lifetimes, Clients: []*client.Client{f.app, f.other}})
-	f.Clock.Stop()
 	f.account = f.AddAccount(directory.Account{Username: "alice"})
 	f.session = f.AddSession(f.account, session.Authentication{})
 	return f

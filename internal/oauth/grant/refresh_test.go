@@ -18,6 +18,7 @@ func TestARepeatedRefreshGetsTheSameSuccessorWithinTheGrace(t *testing.T) {
 	for _, grace := range []time.Duration{2 * time.Second, time.Minute} {
 		t.Run(grace.String(), func(t *testing.T) {
 			f := newFixture(t)
+			f.Clock.Stop()
 			f.app.RefreshGrace = &grace
 			first := f.redeem(f.app, f.code(f.app, false), nil)
 			second := f.refresh(first, nil)
@@ -40,6 +41,7 @@ func TestARepeatedRefreshGetsTheSameSuccessorWithinTheGrace(t *testing.T) {
 
 func TestTheGraceHasItsBounds(t *testing.T) {
 	f := newFixture(t)
+	f.Clock.Stop()
 	f.app.RefreshGrace = new(10 * time.Second)
 	f.other.RefreshGrace = f.app.RefreshGrace
 	first := f.redeem(f.app, f.code(f.app, false), nil)
@@ -64,6 +66,7 @@ func TestTheGraceHasItsBounds(t *testing.T) {
 
 func TestARefreshThatWasOvertakenWhileItWaitedGetsTheCurrentToken(t *testing.T) {
 	f := newFixture(t)
+	f.Clock.Stop()
 	f.app.RefreshGrace = new(10 * time.Second)
 	first := f.redeem(f.app, f.code(f.app, false), nil)
 	second := f.refresh(first, nil)
@@ -77,6 +80,7 @@ func TestARefreshThatWasOvertakenWhileItWaitedGetsTheCurrentToken(t *testing.T) 
 
 func TestTheGraceKeepsADPoPBinding(t *testing.T) {
 	f := newFixture(t)
+	f.Clock.Stop()
 	f.app.RefreshGrace = new(10 * time.Second)
 	bound := grant.Request{Client: f.app, KeyThumbprint: "key"}
 	first, err := f.Grants.Redeem(t.Context(), bound, grant.Exchange{Code: f.code(f.app, false)})
@@ -103,6 +107,7 @@ func TestARefreshMayRepeatTheScopesOfTheFirstRequest(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
+			f.Clock.Stop()
 			f.app.App = test.app
 			f.app.ImpliedScopes = []string{"email", "offline_access"}
 			terms := f.terms(f.app, false)
@@ -139,6 +144,7 @@ func TestOnlyANativeClientsOwnPromptRepeatSparesTheGrant(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
+			f.Clock.Stop()
 			f.app.Profile = test.profile
 			code, err := f.Grants.IssueCode(t.Context(), f.app, &grant.Code{Terms: f.terms(f.app, false), Challenge: secret.Hash(verifier)}, true)
 			f.want(err, nil)

@@ -36,6 +36,7 @@ func (f *fixture) checkService(t serviceToken, want error) *access.Caller {
 
 func TestTokensThatShareAGrantHaveTheirOwnScopesAndEnds(t *testing.T) {
 	f := newFixture(t)
+	f.Clock.Stop()
 	c := f.addService()
 	reader := f.serviceToken(c, "read")
 	writer := f.serviceToken(c, "write")
@@ -80,6 +81,7 @@ func TestANewTokenNeverSharesAGrantThatCannotServeIt(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
+			f.Clock.Stop()
 			c := f.addService()
 			earlier := f.serviceToken(c)
 			c, err := change(f, c, earlier)
@@ -95,6 +97,7 @@ func TestANewTokenNeverSharesAGrantThatCannotServeIt(t *testing.T) {
 
 func TestAGrantIsSharedByABoundedNumberOfTokens(t *testing.T) {
 	f := newFixture(t)
+	f.Clock.Stop()
 	c := f.addService()
 	grants := map[string]int{}
 	for range 600 {
