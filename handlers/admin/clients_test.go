@@ -66,7 +66,7 @@ func toJSON(value any) string {
 
 func appAt(id, address string) string { return fmt.Sprintf(`"app":%q,"app_url":%q`, id, address) }
 
-func TestEveryPresetIsSetUpSentBackAndMoved(t *testing.T) {
+func TestEveryPresetIsAppliedMovedAndRemoved(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	for _, p := range preset.All() {
@@ -93,6 +93,12 @@ func TestEveryPresetIsSetUpSentBackAndMoved(t *testing.T) {
 		whole.AppURL = "https://third.example.test"
 		if got := toJSON(f.sendBack(whole)); strings.Contains(got, "new.example") || !strings.Contains(got, `"Own"`) {
 			t.Errorf("%s: moved by sending all of it, it is %s", p.ID, got)
+		}
+
+		bare := f.patchClient(p.ID, `"app":""`)
+		left := len(bare.Claims) + len(bare.ImpliedScopes) + len(bare.PostLogoutRedirectURIs) + len(bare.BackchannelLogoutURI)
+		if left > 0 || len(bare.RedirectURIs) != 1 || bare.PKCEOptional {
+			t.Errorf("%s: without its preset, it is %s", p.ID, toJSON(bare))
 		}
 	}
 }

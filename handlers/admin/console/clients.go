@@ -61,6 +61,11 @@ func createClient(req *request) error {
 	body.HTTPRedirects = new(req.postedCheckbox("http_redirects"))
 	body.Name = new(req.postedText("name"))
 	body.RedirectURIs = new(req.postedList("redirect_uris", bySpaces))
+	p := preset.Find(*body.App)
+	namedByPreset := p != nil && p.Name != ""
+	if *body.Name == "" && body.ID == "" && !namedByPreset {
+		return web.Refuse(http.StatusBadRequest, "", "name: give one, which people see when they sign in to the app")
+	}
 	if req.postedCheckbox("public") { // else the profile or the preset decides
 		body.Public = new(true)
 	}

@@ -52,6 +52,7 @@ func TestAnAppsSettingsHaveTheSecretOnce(t *testing.T) {
 	f.expectPage(gitPage, "Authentication Name", "which is not shown here", "!"+secret, `value="gitea" selected>Gitea<`)
 	f.expect(f.post(gitPage+"?do=rotate", ""), http.StatusOK, "Authentication Name", "!which is not shown here")
 	f.expect(f.post("/admin/clients?do=create", "app=gitea"), http.StatusBadRequest, "address too", `value="gitea" selected`)
+	f.expect(f.post("/admin/clients?do=create", "app=generic&redirect_uris=https://a.test/"), http.StatusBadRequest, "name: give one")
 }
 
 func TestSavingAnAppSendsWhatWasChanged(t *testing.T) {
