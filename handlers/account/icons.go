@@ -60,6 +60,6 @@ func (h handler) serveIcon(w http.ResponseWriter, r *http.Request) error {
 	header.Set("Cache-Control", "private, max-age=31536000, immutable")
 	// An SVG file that is opened as a page must run no script on the portal's origin.
 	header.Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox")
-	_, _ = w.Write(content)
+	_, _ = w.Write(content) //nolint:gosec // an image, under the policy above
 	return nil
 }
