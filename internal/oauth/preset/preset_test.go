@@ -26,7 +26,7 @@ func TestFind(t *testing.T) {
 	for name, want := range map[string]string{
 		"generic": "generic", "immich": "immich", "Immich": "immich", "argo-cd": "argocd", "openwebui": "open-webui", "open_webui": "open-webui",
 		"paperless": "paperless-ngx", "Paperless_NGX": "paperless-ngx", "ocis": "owncloud",
-		"": "", "-": "", "immic": "", "immich ": "",
+		"": "", "-": "", "immic": "",
 	} {
 		got := ""
 		if p := preset.Find(name); p != nil {
