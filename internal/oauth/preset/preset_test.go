@@ -128,7 +128,7 @@ func TestSetupFillsEverythingIn(t *testing.T) {
 	jsonStart := regexp.MustCompile(`^(\[|\{\s*"\w+":\s*[{\["])`)
 	for _, values := range []preset.Values{
 		{Issuer: "https://auth.example.com", URL: appURL, ClientID: "my-client", ClientSecret: "my-secret"},
-		{Issuer: "https://auth.example.com", ClientID: "my-client", ClientSecret: "<the client's secret>"},
+		{Issuer: "https://auth.example.com", ClientID: "my-client", ClientSecret: "(the client's secret)"},
 		{Issuer: "https://auth.example.com", URL: appURL, ClientID: "my-client"},
 	} {
 		for _, p := range preset.All() {
@@ -168,7 +168,7 @@ func TestSetupWithoutSecretOrAddress(t *testing.T) {
 	}}
 	want := []preset.Setting{
 		{Name: "whole", Value: `{"id": "wiki", "secret": ""}`},
-		{Name: "callback", Value: "<the app's address>/callback"},
+		{Name: "callback", Value: "(the app's address)/callback"},
 	}
 	if got := p.Setup(preset.Values{ClientID: "wiki"}).Settings; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)

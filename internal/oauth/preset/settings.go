@@ -8,7 +8,7 @@ import (
 const (
 	secretPlaceholder = "{client_secret}"
 	// unknownURL stands in for {url} where a client has redirect URIs of its own in place of an address.
-	unknownURL = "<the app's address>"
+	unknownURL = "(the app's address)"
 )
 
 // Setting is something to enter in an app, under the app's own name for it.
