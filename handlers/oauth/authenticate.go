@@ -84,20 +84,29 @@ func (h handler) describeUnknown(r *http.Request, credentials clientCredentials)
 	return authorize.DescribeUnknownClient(h.Clients, credentials.id)
 }
 
+// checkSecret refuses a client that has keys, since that has no secret which could match.
 func (h handler) checkSecret(w http.ResponseWriter, r *http.Request, c *client.Client, credentials clientCredentials) error {
-	if c.HasKeys() {
-		return refuseClient(w, "It has keys, and sent no client_assertion. Set the app to private_key_jwt, or use `secret` in place of `jwks` or `jwks_url`.")
-	}
 	authenticated, err := h.Authenticates(r, c, credentials.secrets...)
-	switch {
-	case err != nil || authenticated:
+	if err != nil || authenticated {
 		return err
-	case !c.Confidential():
-		return refuseClient(w, "It is public, but sent a secret. Remove the secret from the app, or give the client a `secret`.")
-	case !credentials.hasSecret():
-		return refuseClient(w, "It has a `secret`, but sent none. Enter the secret in the app, or make the client public.")
 	}
-	return refuseClient(w, "The secret that it sent is wrong. Enter the client's `secret` in the app.")
+	problem, fix := describeBadSecret(c, credentials)
+	if c.Unverified {
+		fix = "It must authenticate as it introduced itself, in token_endpoint_auth_method."
+	}
+	return refuseClient(w, problem+" "+fix)
+}
+
+func describeBadSecret(c *client.Client, credentials clientCredentials) (problem, fix string) {
+	switch {
+	case c.HasKeys():
+		return "It uses private_key_jwt, but sent no client_assertion.", "Set the app to that, or use `secret` in place of `jwks` or `jwks_url`."
+	case !c.Confidential():
+		return "It is public, but sent a secret.", "Remove the secret from the app, or give the client a `secret`."
+	case !credentials.hasSecret():
+		return "It has a secret, but sent none.", "Enter the client's `secret` in the app, or remove it if the app cannot keep one."
+	}
+	return "The secret that it sent is wrong.", "Enter the client's `secret` in the app."
 }
 
 func (h handler) checkAssertion(r *http.Request, c *client.Client, assertion *clientassertion.Assertion) error {

@@ -38,7 +38,6 @@ var (
 	errUnknownRequestURI = param.Refuse("invalid_request_uri",
 		"request_uri has expired, has been used, or is another client's. Go back to the app and sign in again.")
 	errForeignRequestURI = param.Refuse("request_uri_not_supported", "request_uri is supported only as /oauth/par gives it.")
-	errNotPushed         = param.Invalid("The request was not pushed. Have the app post it to /oauth/par first, or remove `require_par`.")
 )
 
 // Push is a request that an authenticated client sends ahead of the browser (RFC 9126 §2.1).
@@ -49,13 +48,6 @@ type Push struct {
 	KeyThumbprint string
 	// Address is where the request came from.
 	Address string
-}
-
-// pushedRequest is a [Push] as stored.
-type pushedRequest struct {
-	ClientID string `json:"client_id"`
-	// Query is bytes, which JSON makes a third longer whatever they hold.
-	Query []byte `json:"query"`
 }
 
 func pushesOf(c *client.Client) flowstore.Table {
@@ -86,8 +78,8 @@ func (s Service) Push(ctx context.Context, push Push) (requestURI string, err er
 	if err := s.Validate(ctx, req); err != nil {
 		return "", err
 	}
-	stored := &pushedRequest{ClientID: push.Client.ID, Query: []byte(req.Params.Encode())}
-	if err := flowstore.Save(ctx, s.Store, pushesOf(push.Client), req.requestURI, push.source(), stored); err != nil {
+	query := []byte(req.Params.Encode()) // as bytes, since JSON would make each & of a string six times as long
+	if err := flowstore.Save(ctx, s.Store, pushesOf(push.Client), req.requestURI, push.source(), &query); err != nil {
 		return "", fmt.Errorf("storing the pushed request: %w", err)
 	}
 	return req.requestURI, nil
@@ -125,19 +117,22 @@ func OpenPushed(ctx context.Context, s *store.Store, c *client.Client, params ur
 		return nil, param.Invalid("request_uri is repeated.")
 	}
 	requestURI := params.Get("request_uri")
-	stored, used, err := flowstore.Load[pushedRequest](ctx, s, pushesOf(c), requestURI)
+	query, used, err := flowstore.Load[[]byte](ctx, s, pushesOf(c), requestURI)
 	if err != nil {
 		return nil, fmt.Errorf("reading the pushed request: %w", err)
 	}
-	if stored == nil || used || stored.ClientID != c.ID {
+	if query == nil || used {
+		return nil, errUnknownRequestURI
+	}
+	pushedParams, err := url.ParseQuery(string(*query))
+	if err != nil {
+		return nil, fmt.Errorf("decoding the pushed request: %w", err)
+	}
+	if pushedParams.Get("client_id") != c.ID { // RFC 9126 §2.2
 		return nil, errUnknownRequestURI
 	}
 	if err := flowstore.ExtendOnce(ctx, s, pushesOf(c), requestURI, openedLifetime); err != nil {
 		return nil, fmt.Errorf("keeping the pushed request: %w", err)
-	}
-	pushedParams, err := url.ParseQuery(string(stored.Query))
-	if err != nil {
-		return nil, fmt.Errorf("decoding the pushed request: %w", err)
 	}
 	req, err := newRequest(c, pushedParams)
 	if err != nil {
@@ -165,10 +160,13 @@ func (s Service) Spend(ctx context.Context, req *Request) error {
 
 // checkPushed applies `require_par` (RFC 9126 §6).
 func (req *Request) checkPushed() error {
-	if req.Client.RequirePAR && req.requestURI == "" {
-		return errNotPushed
+	switch {
+	case !req.Client.RequirePAR || req.requestURI != "":
+		return nil
+	case req.Client.Unverified:
+		return param.Invalid("The request was not pushed to /oauth/par, though the client has require_pushed_authorization_requests.")
 	}
-	return nil
+	return param.Invalid("The request was not pushed. Have the app post it to /oauth/par first, or remove `require_par`.")
 }
 
 // browserParams returns what stands for the request in the browser's URLs and forms.
