@@ -42,7 +42,7 @@ func (f *fixture) addressOf(clientID string, pushReply *webtest.Reply) string {
 
 func (f *fixture) expectUnknownRequestURI(reply *webtest.Reply) {
 	f.t.Helper()
-	f.expectPage(reply, http.StatusBadRequest, "request_uri has expired, has been used")
+	f.expectPage(reply, http.StatusBadRequest, "This sign-in has expired or is already done")
 }
 
 func TestAPushedRequestGivesOneCodeOnItsOwnTerms(t *testing.T) {

@@ -14,8 +14,6 @@ import (
 	"github.com/postern-auth/postern/internal/signin/provider"
 )
 
-var errUnknownClient = web.Refuse(http.StatusBadRequest, "invalid_request", "client_id and redirect_uri name no registered client.")
-
 // relayPage posts a form onward: by itself, or by its button without JavaScript.
 type relayPage struct {
 	Action string
@@ -48,7 +46,7 @@ func (h handler) startNamed(w http.ResponseWriter, r *http.Request, connection *
 func (h handler) authorizationRequest(r *http.Request, query url.Values) (string, error) {
 	asking, err := h.Clients.Resolve(r.Context(), query.Get("client_id"))
 	if errors.Is(err, client.ErrNoClient) {
-		return "", errUnknownClient
+		return "", param.Invalid(authorize.DescribeUnknownClient(h.Clients, query.Get("client_id")))
 	}
 	if err != nil {
 		return "", fmt.Errorf("looking the client up: %w", err)
@@ -58,7 +56,7 @@ func (h handler) authorizationRequest(r *http.Request, query url.Values) (string
 			return "", param.ForClient(asking, err)
 		}
 	} else if query.Has("redirect_uri") && !asking.AcceptsRedirect(query.Get("redirect_uri")) {
-		return "", errUnknownClient
+		return "", param.ForClient(asking, authorize.RefuseRedirectURI(asking, query.Get("redirect_uri")))
 	}
 	if !query.Has("response_type") {
 		query.Set("response_type", "code")

@@ -163,8 +163,10 @@ func TestARequestThatStartsAtAProviderMustBePushedToo(t *testing.T) {
 		return browser.Press(browser.Open(s.Auth("/oauth/social/github?"+query)), "Authorize", "login", "u1").RedirectQuery()
 	}
 	h.Equal(t, "the error of an unpushed request", signIn(request.RawQuery).Get("error"), "invalid_request")
+	misdirected := h.With(request.Query(), "redirect_uri", h.Callback+"/other").Encode()
+	h.NewClient(t).Get(s.Auth("/oauth/social/github?"+misdirected)).Expect(http.StatusBadRequest, "/other", "`redirect_uris`")
 
 	query := "client_id=app&request_uri=" + s.Push(request.Query())
 	s.Exchange("app", signIn(query).Get("code")).Expect(http.StatusOK)
-	h.NewClient(t).Get(s.Auth("/oauth/social/github?"+query)).Expect(http.StatusBadRequest, "has been used")
+	h.NewClient(t).Get(s.Auth("/oauth/social/github?"+query)).Expect(http.StatusBadRequest, "has expired")
 }

@@ -19,7 +19,8 @@ func DescribeUnknownClient(clients *client.Registry, id string) string {
 	return fmt.Sprintf("client_id %s names no registered client. %s", param.Quote(id), fix)
 }
 
-func refuseRedirectURI(c *client.Client, uri string) error {
+// RefuseRedirectURI refuses a redirect_uri that the client does not accept.
+func RefuseRedirectURI(c *client.Client, uri string) error {
 	fix := "Add it there, exactly as it is."
 	switch {
 	case c.Unverified:

@@ -113,7 +113,7 @@ func redirectURIOf(c *client.Client, params url.Values) (string, error) {
 	case uri == "":
 		return "", param.Invalid("redirect_uri is missing.")
 	case !c.AcceptsRedirect(uri):
-		return "", refuseRedirectURI(c, uri)
+		return "", RefuseRedirectURI(c, uri)
 	}
 	return uri, nil
 }
