@@ -5,10 +5,12 @@ package upgrade
 import (
 	"cmp"
 	"compress/gzip"
+	"crypto/ed25519"
 	"encoding/json"
 	"flag"
 	"io"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -42,6 +44,8 @@ type fixture struct {
 	TOTPSecret, RecoveryCode                 string
 	Passkey                                  passkey
 	Webhook                                  string
+	// ClientKey is that of the client signer, in the sites that have it.
+	ClientKey ed25519.PrivateKey
 	// GroupsRead says that identities record whether their groups were read.
 	GroupsRead bool
 	// Replies are those of the admin API, by path.
@@ -213,7 +217,22 @@ func (f *fixture) checkCredentials(t *testing.T, s *h.Server) string {
 	refreshed := h.TokensOf(s.Refresh("web", f.Tokens.RefreshToken, "client_secret", f.ClientSecret))
 	c.SetCookie(s.Auth("/"), refreshCookie, f.RefreshCookie)
 	h.Equal(t, "the error, were the consent forgotten", c.Load(s.AuthorizeURL("web", "prompt", "none")).RedirectQuery().Get("error"), "")
+	if f.ClientKey != nil {
+		f.checkKeyClient(t, s, c)
+	}
 	return refreshed.RefreshToken
+}
+
+func (f *fixture) checkKeyClient(t *testing.T, s *h.Server, ada *h.Client) {
+	unpushed := s.AuthorizeURL("signer")
+	h.Equal(t, "the error without a push", ada.Load(unpushed).RedirectQuery().Get("error"), "invalid_request")
+	request, err := url.Parse(unpushed)
+	h.Must(t, err)
+	requestURI := s.Push(h.With(request.Query(), h.ClientAssertion(t, f.ClientKey, "signer", f.Issuer)...))
+	code := ada.Load(s.Auth("/oauth/authorize?client_id=signer&request_uri=" + requestURI)).RedirectQuery().Get("code")
+	s.Exchange("signer", code).Expect(http.StatusUnauthorized)
+	tokens := h.TokensOf(s.Exchange("signer", code, h.ClientAssertion(t, f.ClientKey, "signer", f.Issuer)...))
+	h.NewClient(t).Get(s.Auth("/oauth/userinfo"), h.Bearer(tokens.AccessToken)...).Expect(http.StatusOK, `"tier":"gold"`)
 }
 
 func (f *fixture) checkFactors(t *testing.T, s *h.Server) {

@@ -3,6 +3,7 @@ package upgrade
 import (
 	"bytes"
 	"compress/gzip"
+	"crypto/ed25519"
 	"encoding/json"
 	"net/http"
 	"os"
@@ -28,6 +29,7 @@ func writeFixture(t *testing.T, dir string) {
 	f := fixture{Issuer: s.Auth(""), Gate: s.Gated(""), GroupsRead: true, Replies: map[string]json.RawMessage{}}
 	fillDirectory(s)
 	f.addCredentials(s)
+	f.addKeyClient(s)
 	f.addFactors(s)
 	c := h.NewClient(t)
 	github.SignIn(c, c.Open(s.Auth("/login")), "linked")
@@ -71,6 +73,7 @@ func fillDirectory(s *h.Server) {
 	} {
 		s.Admin(http.MethodPost, step[0], step[1]).Expect(http.StatusCreated)
 	}
+	s.Admin(http.MethodPatch, "/users/ada", `{"attributes":{"desk":"4a"}}`).Expect(http.StatusOK)
 	s.CLI("user", "rm", "retired")
 	roster := s.Command("postern", "user", "import", "-")
 	roster.Stdin = strings.NewReader("username,password_hash\nimported," + oldPasswordHash + "\n")
@@ -91,6 +94,14 @@ func (f *fixture) addCredentials(s *h.Server) {
 	// From the portal, so that a site without allow_private_webhooks never dials it.
 	f.Webhook = h.Decode[struct{ ID string }](ada.SendJSON(http.MethodPost, s.Auth("/api/admin/webhooks"),
 		`{"url":"http://`+s.App.Address+`/hook"}`).Expect(http.StatusCreated)).ID
+}
+
+func (f *fixture) addKeyClient(s *h.Server) {
+	var err error
+	_, f.ClientKey, err = ed25519.GenerateKey(nil)
+	h.Must(s.T, err)
+	s.Admin(http.MethodPost, "/clients", `{"id":"signer","redirect_uris":["`+h.Callback+`"],"jwks":`+h.KeySet(s.T, f.ClientKey)+
+		`,"require_par":true,"skip_consent":true,"claims":[{"name":"tier","map":[{"group":"editors","value":"gold"}]}]}`).Expect(http.StatusCreated)
 }
 
 func (f *fixture) addFactors(s *h.Server) {
