@@ -94,7 +94,12 @@ func (a externalApp) exchange(code string, body object) *h.Response {
 
 func (a externalApp) token(code string) string {
 	a.s.T.Helper()
-	return data[struct{ AccessToken string }](a.exchange(code, nil).Expect(200, `"tokenType":"bearer"`), "goodExternalAuthToken").AccessToken
+	type issued struct{ AccessToken, TokenType string }
+	response := a.exchange(code, nil)
+	token := data[issued](response, "goodExternalAuthToken").AccessToken
+	h.Equal(a.s.T, "the fields at the top", h.Decode[issued](response), issued{AccessToken: token, TokenType: "bearer"})
+	h.Equal(a.s.T, "the type in data", data[issued](response, "goodExternalAuthToken").TokenType, "bearer")
+	return token
 }
 
 func (a externalApp) consentURL(changes ...string) string {
@@ -146,8 +151,9 @@ func TestExternalAuth(t *testing.T) {
 			h.Equal(t, "the redirect", target.String(), h.Callback+"?z=%7E&a=1&code="+target.Query().Get("code")+"#top")
 		})
 		run("3 the lookup has three fields", func(t *testing.T, s *h.Server, app externalApp) {
+			fields := `"id":"` + app.ID + `","name":"Instancer","redirectUri":"` + h.Callback + `"`
 			expectExactly(t, send(s, "GET", "/api/v2/external-auth/clients/"+app.ID, "", nil), 200,
-				`{"kind":"goodExternalAuthClient","message":"External-auth client lookup succeeded.","data":{"id":"`+app.ID+`","name":"Instancer","redirectUri":"`+h.Callback+`"}}`)
+				`{"kind":"goodExternalAuthClient","message":"External-auth client lookup succeeded.","data":{`+fields+`},`+fields+`}`)
 		})
 		run("4 to 13 but 10 every failure gives the same bytes", func(t *testing.T, s *h.Server, app externalApp) {
 			used, deleted := app.code(personal), registerExternal(s, admin, h.Callback)

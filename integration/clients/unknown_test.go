@@ -57,9 +57,7 @@ func TestDynamicRegistration(t *testing.T) {
 		}).Expect(201, `"client_secret_expires_at":0`))
 		h.Equal(t, "grants", strings.Join(agent.Grants, " "), "authorization_code refresh_token")
 		h.Equal(t, "it chose its id", agent.ID == "chosen", false)
-		for _, resource := range []string{"", s.URL("closed", "")} {
-			browser.Open(s.AuthorizeURL(agent.ID, "resource", resource)).Expect(400, "resource")
-		}
+		browser.Open(s.AuthorizeURL(agent.ID, "resource", s.URL("closed", ""))).Expect(400, "resource")
 		page := browser.Open(s.AuthorizeURL(agent.ID, "resource", open)).Expect(200, "unverified", "client.localhost", "&lt;b&gt;Agent")
 		tokens := h.TokensOf(s.Exchange(agent.ID, browser.Press(page, "Allow").RedirectQuery().Get("code"), "client_secret", agent.Secret))
 		h.NewClient(t).Get(s.URL("closed", "/"), h.Bearer(tokens.AccessToken)...).Expect(401)

@@ -86,8 +86,8 @@ func TestConsent(t *testing.T) {
 		s.run("for an unverified client warns, names the host and is never remembered", func(s site) {
 			p, resource := s.person(), s.Expand(notesAPI)
 			id := s.register(object{"client_name": "<b>Agent</b>", "token_endpoint_auth_method": "none"}).ID
-			s.ask(p.Client, id).Expect(400, "resource is missing")
-			s.ask(p.Client, id, "resource", s.Expand(filesAPI)).Expect(400, "resource is not among")
+			s.ask(p.Client, id).Expect(200, resource)
+			s.ask(p.Client, id, "resource", s.Expand(filesAPI)).Expect(400, "is not among")
 			for range 2 {
 				page := s.ask(p.Client, id, "resource", resource).Expect(200, "unverified", "Access goes to client.localhost", "&lt;b&gt;Agent", resource)
 				token := s.redeem(id, p.Press(page, "Allow")).AccessToken

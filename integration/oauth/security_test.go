@@ -42,7 +42,7 @@ func TestSecurityBestCurrentPractice(t *testing.T) {
 			stranger.Get(s.AuthorizeURL("nobody")).Expect(400, `"error":"invalid_client"`)
 
 			unverified := s.register(object{"token_endpoint_auth_method": "none"}).ID
-			for _, changes := range [][]string{{"scope", "other"}, {"response_type", "token"}, {"prompt", "none", "resource", s.Expand(notesAPI)}} {
+			for _, changes := range [][]string{{"resource", "https://other.test"}, {"response_type", "token"}, {"prompt", "none", "resource", s.Expand(notesAPI)}} {
 				h.Equal(s.t, "a redirect to an address that a stranger chose", s.ask(stranger, unverified, changes...).Location(), nil)
 			}
 		})
@@ -139,7 +139,7 @@ func TestSecurityBestCurrentPractice(t *testing.T) {
 			h.NewClient(s.t).Get(s.Auth("/oauth/userinfo?access_token=" + tokens.AccessToken)).Expect(401)
 			s.post("/oauth/token?"+h.With(h.ExchangeForm("spa", code)).Encode(), nil).Expect(400, "invalid_request")
 			id := s.Exchange("spa", code).Expect(400).Header.Get("X-Request-Id")
-			s.AwaitLine(s.t, `"request_id":"`+id+`"`, "the code was used twice")
+			s.AwaitLine(s.t, `"request_id":"`+id+`"`, "The code was used before")
 			for _, text := range []string{code, tokens.AccessToken, tokens.RefreshToken, secret} {
 				h.Equal(s.t, "a secret is in the log", strings.Contains(s.Output(), text), false)
 			}

@@ -36,6 +36,15 @@ func (c *Client) Grace() time.Duration {
 // Preset returns the preset that `app` names, or nil.
 func (c *Client) Preset() *preset.Preset { return preset.Find(c.App) }
 
+// TrustsAnyEmail reports whether the client's app would take an unverified email for proof of who someone is.
+func (c *Client) TrustsAnyEmail() bool {
+	if c.App == "" {
+		return false
+	}
+	p := c.Preset()
+	return p != nil && p.TrustsAnyEmail
+}
+
 // ApplyPreset adds what the client's app needs to its own options. It comes before
 // [Client.Normalize]. A stored client keeps the result, so no upgrade widens it.
 func (c *Client) ApplyPreset() error {

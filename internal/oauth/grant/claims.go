@@ -1,6 +1,7 @@
 package grant
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/postern-auth/postern/internal/directory"
@@ -40,11 +41,15 @@ func ProfileOf(p *directory.Person, c *client.Client, scopes []string) Profile {
 	if SeesProfile(c, scopes) {
 		profile.PreferredUsername = p.Username
 		profile.Name = p.Name
+		if c.App != "" { // many apps make no user without a name
+			profile.Name = cmp.Or(p.Name, p.Username)
+		}
 		profile.GivenName = p.GivenName
 		profile.FamilyName = p.FamilyName
 		profile.Picture = p.AvatarURL
 	}
-	if slices.Contains(scopes, ScopeEmail) && p.Email != "" {
+	withheld := !p.EmailVerified && c.TrustsAnyEmail()
+	if slices.Contains(scopes, ScopeEmail) && p.Email != "" && !withheld {
 		profile.Email = p.Email
 		profile.EmailVerified = &p.EmailVerified
 	}

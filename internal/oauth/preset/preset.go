@@ -24,6 +24,9 @@ type Preset struct {
 	Aliases []string `json:"aliases,omitempty"`
 	// Public marks an app that cannot keep a secret.
 	Public bool `json:"public,omitempty"`
+	// TrustsAnyEmail marks an app that opens its user with the same address, verified or not.
+	// It is sent verified addresses only.
+	TrustsAnyEmail bool `json:"trusts_any_email,omitempty"`
 
 	RedirectURIs           []string `json:"redirect_uris,omitempty"`
 	PostLogoutRedirectURIs []string `json:"post_logout_redirect_uris,omitempty"`
