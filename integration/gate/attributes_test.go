@@ -80,6 +80,6 @@ func TestAttributes(t *testing.T) {
 
 	t.Run("a claim that names a provider's group has the groups asked for", func(t *testing.T) {
 		tokens := s.Tokens(provider.signedIn(s, "u3", employee{Groups: []string{"Eng"}}), "wiki")
-		script.Get(s.Auth("/oauth/userinfo"), h.Bearer(tokens.AccessToken)...).Expect(http.StatusOK, `"role":"admin"`)
+		expectIn(t, "userinfo", script.Get(s.Auth("/oauth/userinfo"), h.Bearer(tokens.AccessToken)...).Body, `"role":"admin"`)
 	})
 }
