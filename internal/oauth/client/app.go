@@ -72,7 +72,7 @@ func (c *Client) ApplyPreset() error {
 
 	c.Claims = slices.Clone(c.Claims)
 	for _, claim := range p.Claims {
-		if !slices.ContainsFunc(c.Claims, func(own customclaim.Claim) bool { return own.Name == claim.Name }) {
+		if !slices.ContainsFunc(c.Claims, func(own customclaim.Claim) bool { return strings.EqualFold(own.Name, claim.Name) }) {
 			c.Claims = append(c.Claims, claim)
 		}
 	}
