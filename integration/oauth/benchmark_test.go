@@ -43,10 +43,14 @@ func BenchmarkServiceToken(b *testing.B) {
 	b.Run("redis", func(b *testing.B) { benchmarkServiceToken(b, h.RedisStore(h.StartRedis(b).URL())) })
 }
 
-const noWriteLimit = "rate_limit {\nwrites 100000000\n}"
+const (
+	noWriteLimit = "rate_limit {\nwrites 100000000\n}"
+	// bareSite shows what a request costs Caddy and the load themselves.
+	bareSite = "http://bare.localhost:%PORT% {\nrespond bare\n}"
+)
 
 func benchmarkExchange(b *testing.B, store string) {
-	s := h.Start(b, h.Config{Store: store, Postern: h.PublicClient("spa") + noWriteLimit})
+	s := h.Start(b, h.Config{Store: store, Sites: bareSite, Postern: h.PublicClient("spa") + noWriteLimit})
 	browsers := make([]*h.Client, benchmarkAccounts)
 	for i := range browsers {
 		name := fmt.Sprintf("user%d", i)
@@ -59,7 +63,8 @@ func benchmarkExchange(b *testing.B, store string) {
 
 func benchmarkServiceToken(b *testing.B, store string) {
 	const secret = "the-secret-of-a-busy-service"
-	s := h.Start(b, h.Config{Store: store, Postern: "client job {\nsecret " + secret + "\ngrants client_credentials\n}\n" + noWriteLimit})
+	const job = "client job {\nsecret " + secret + "\ngrants client_credentials\n}\n"
+	s := h.Start(b, h.Config{Store: store, Sites: bareSite, Postern: job + noWriteLimit})
 	compareWithSigning(b, s, []string{"access_token"}, func(int) url.Values {
 		return url.Values{"grant_type": {"client_credentials"}, "client_id": {"job"}, "client_secret": {secret}}
 	})
@@ -80,7 +85,7 @@ func compareWithSigning(b *testing.B, s *h.Server, signed []string, nextForm fun
 		pool[i] = bufio.NewReadWriter(bufio.NewReader(connection), bufio.NewWriter(connection))
 	}
 
-	var signing, serving time.Duration
+	var signing, serving, responding time.Duration
 	for b.Loop() {
 		b.StopTimer()
 		for i := range requests {
@@ -92,6 +97,9 @@ func compareWithSigning(b *testing.B, s *h.Server, signed []string, nextForm fun
 			_, err := rsa.SignPKCS1v15(nil, key, crypto.SHA256, digest[:])
 			return err
 		})
+		responding += timeAll(b, len(requests), connections, func(worker, i int) error {
+			return askForTokens(pool[worker], bytes.Replace(requests[i], []byte("auth.localhost"), []byte("bare.localhost"), 1), []string{"bare"})
+		})
 		b.StartTimer()
 		serving += timeAll(b, len(requests), connections, func(worker, i int) error {
 			return askForTokens(pool[worker], requests[i], signed)
@@ -101,6 +109,8 @@ func compareWithSigning(b *testing.B, s *h.Server, signed []string, nextForm fun
 	b.ReportMetric(done/serving.Seconds(), "requests/s")
 	b.ReportMetric(done/signing.Seconds(), "bare-signing/s")
 	b.ReportMetric(100*signing.Seconds()/serving.Seconds(), "%-of-signing")
+	// What would be left if Postern did nothing but sign.
+	b.ReportMetric(100*signing.Seconds()/(signing+responding).Seconds(), "%-at-best")
 }
 
 func askForTokens(connection *bufio.ReadWriter, request []byte, wanted []string) error {
