@@ -88,11 +88,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	if err := a.loadClientLogos(settings.Clients); err != nil {
 		return err
 	}
-	for _, c := range settings.Clients {
-		for _, problem := range c.Warnings() {
-			a.log.Warn(problem, "client", c.ID)
-		}
-	}
+	a.warnOfClients(settings.Clients)
 	return a.registerMetrics(ctx.GetMetricsRegistry())
 }
 

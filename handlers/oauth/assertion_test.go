@@ -171,7 +171,7 @@ func TestAJTIIsKeptForItsClientWhileItCouldPass(t *testing.T) {
 	f := newFixture(t)
 	s := f.addKeyClient(client.Client{})
 	claims := object{"jti": "1", "exp": f.Store.Now().Unix() + 3600}
-	f.expectInvalidClient(f.askAsService(f.newSigner("keyed").credentials(claims)), "No key of its `jwks`")
+	f.expectInvalidClient(f.askAsService(f.newSigner("keyed").credentials(claims)), "No public key of its `jwks`")
 	credentials := s.credentials(claims)
 	f.askAsService(credentials).Expect(http.StatusOK)
 	f.askAsService(f.addKeyClient(client.Client{ID: "other"}).credentials(claims)).Expect(http.StatusOK)
@@ -204,7 +204,7 @@ func TestAnAssertionsAlgorithm(t *testing.T) {
 	}
 	_, otherKey, err := ed25519.GenerateKey(rand.Reader)
 	storetest.Must(t, err)
-	f.expectInvalidClient(f.askAsService(with(jwt.SigningMethodEdDSA, otherKey).withHeader(object{"alg": "Ed25519"}).credentials(nil)), "No key")
+	f.expectInvalidClient(f.askAsService(with(jwt.SigningMethodEdDSA, otherKey).withHeader(object{"alg": "Ed25519"}).credentials(nil)), "No public key")
 }
 
 func TestAClientAuthenticatesInItsOwnWayAlone(t *testing.T) {
@@ -336,5 +336,5 @@ func TestWithdrawingAKeyEndsAServicesTokens(t *testing.T) {
 		reply := f.backend.Post("/oauth/introspect", f.form("token="+accessToken, second.credentials(nil)))
 		f.expect(f.json(reply, http.StatusOK), object{"active": step.active})
 	}
-	f.expectInvalidClient(f.askAsService(first.credentials(nil)), "No key")
+	f.expectInvalidClient(f.askAsService(first.credentials(nil)), "No public key")
 }

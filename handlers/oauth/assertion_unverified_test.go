@@ -65,7 +65,7 @@ func TestADocumentsKeysAreThoseThatItHasNow(t *testing.T) {
 
 	second := f.newSigner(agentURL)
 	document.fields["jwks"] = keySet(second)
-	f.expectInvalidClient(f.refresh(tokens, first.credentials(nil)), "No key")
+	f.expectInvalidClient(f.refresh(tokens, first.credentials(nil)), "No public key")
 	tokens = f.json(f.refresh(tokens, second.credentials(nil)), http.StatusOK)
 
 	// Before its next approval and after it, what was given to a client with keys needs them.

@@ -75,6 +75,9 @@ func (h handler) forClientID(r *http.Request, id string, refusal error) error {
 }
 
 func (h handler) describeUnknown(r *http.Request, credentials clientCredentials) string {
+	if credentials.id == "" && credentials.assertion != nil {
+		return "The assertion has no sub. Set its iss and sub to the client's id."
+	}
 	if credentials.id == "" {
 		return "The request names no client. Send client_id, with the client's secret or assertion if it has one."
 	}

@@ -41,11 +41,11 @@ func (h handler) resolveQuery(r *http.Request, query string) (*authorize.Request
 // leads back here, so every rule is checked at the moment a code is issued.
 func (h handler) authorize(w http.ResponseWriter, r *http.Request, req *authorize.Request, approved bool) error {
 	r = pages.WithLocales(r, req.Params.Get("ui_locales"))
-	err := forClient(req.Client, h.takeNextStep(w, r, req, approved))
+	err := h.takeNextStep(w, r, req, approved)
 	if err != nil && req.MayRedirect(err) {
-		return h.respondError(w, r, req, err)
+		return h.respondError(w, r, req, forClient(req.Client, err))
 	}
-	return err
+	return forClient(req.Client, err)
 }
 
 func (h handler) takeNextStep(w http.ResponseWriter, r *http.Request, req *authorize.Request, approved bool) error {

@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -71,7 +72,11 @@ func TestWhatIsTakenAwayIsTakenFromTokens(t *testing.T) {
 		register := func(body string) *h.Response {
 			return h.NewClient(s.t).SendJSON(http.MethodPost, s.Auth("/oauth/register"), body)
 		}
-		register(`{"redirect_uris":["accounts.example.test:/callback"]}`).Expect(400, "invalid_redirect_uri", `"status":400`)
+		register(`{"redirect_uris":["javascript://accounts.example.test/"]}`).Expect(400, "invalid_redirect_uri", `"status":400`)
+		const likeAHost = "accounts.example.test://login.example.test/callback"
+		registered := h.Decode[object](register(`{"redirect_uris":["` + likeAHost + `"]}`).Expect(201))
+		page := s.ask(s.person().Client, fmt.Sprint(registered["client_id"]), "redirect_uri", likeAHost).Expect(200, "an app on this device")
+		h.Equal(s.t, "it passes for a site", strings.Contains(page.Body, "goes to accounts.example.test"), false)
 		register(`{"redirect_uris":["`+h.Callback+`"],"client_name":"a\u202eb"}`).Expect(201, `"client_name":"ab"`)
 	})
 	s.run("an answer replaces the redirect URI's own parameters", func(s site) {

@@ -235,6 +235,9 @@ func (req *Request) MayRedirect(err error) bool {
 		return false
 	case req.Client.Profile.Rules().ShowsErrorsToPerson:
 		return false
+	// The client already has its answer, as after a double click.
+	case errors.Is(err, errUnknownRequestURI):
+		return false
 	// After an outage, reloading the page goes on with the request. A silent one has no page.
 	case errors.Is(err, store.ErrUnavailable):
 		return req.Silent()

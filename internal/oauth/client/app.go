@@ -51,7 +51,7 @@ func (c *Client) ApplyPreset() error {
 	if c.App == "" && c.AppURL == "" {
 		return nil
 	}
-	c.AppURL = strings.TrimRight(c.AppURL, "/")
+	c.AppURL = spellAppURL(c.AppURL)
 	if err := c.checkApp(); err != nil {
 		return err
 	}
@@ -72,11 +72,24 @@ func (c *Client) ApplyPreset() error {
 
 	c.Claims = slices.Clone(c.Claims)
 	for _, claim := range p.Claims {
-		if !slices.ContainsFunc(c.Claims, func(own customclaim.Claim) bool { return strings.EqualFold(own.Name, claim.Name) }) {
+		if !c.hasClaimNamed(claim) {
 			c.Claims = append(c.Claims, claim)
 		}
 	}
 	return nil
+}
+
+// spellAppURL spells an address as a browser does, since the app makes its redirect URI from that.
+// What is no address is left for [checkAppURL].
+func spellAppURL(address string) string {
+	address = strings.TrimRight(address, "/")
+	scheme, rest, _ := strings.Cut(address, "://")
+	host, _, _ := strings.Cut(rest, "/")
+	origin, err := urls.ParseOrigin(scheme + "://" + host)
+	if err != nil {
+		return address
+	}
+	return origin.String() + strings.TrimPrefix(rest, host)
 }
 
 func (c *Client) checkApp() error {
@@ -96,15 +109,16 @@ func (c *Client) checkApp() error {
 	}
 	needsURL := len(c.belowAppURL(p.RedirectURIs...)) < len(p.RedirectURIs)
 	if needsURL && len(c.RedirectURIs) == 0 {
-		return invalid("app %s: give the app's address too, like https://%[1]s.example.com", p.ID)
+		return invalid("app %s: give the app's address too, like https://%[1]s.example.com; it follows the preset's name, "+
+			"or is --url or app_url at run time", p.ID)
 	}
 	return nil
 }
 
+// checkAppURL does not quote the address, which may be the wrong variable's value.
 func checkAppURL(address string) error {
 	if !IsWebURL(address) || strings.ContainsAny(address, "?#*@") {
-		return invalid("app: %.200q must be the app's whole address, like https://app.example.com, "+
-			"without a query, fragment, wildcard or user name", urls.WithoutUserInfo(address))
+		return invalid("app: the app's address must be whole, like https://app.example.com, and have no query, fragment, wildcard or user name")
 	}
 	return nil
 }
@@ -118,17 +132,26 @@ func (c *Client) RemovePreset() {
 	if c.Name == p.Name {
 		c.Name = ""
 	}
-	if c.BackchannelLogoutURI == c.PresetBackchannelURI() {
-		c.BackchannelLogoutURI = ""
-	}
-	c.RedirectURIs = without(c.RedirectURIs, c.belowAppURL(p.RedirectURIs...))
-	c.PostLogoutRedirectURIs = without(c.PostLogoutRedirectURIs, c.belowAppURL(p.PostLogoutRedirectURIs...))
+	c.removeURIsAndClaimsOf(c)
 	c.Scopes = without(c.Scopes, p.Scopes)
 	c.ImpliedScopes = without(c.ImpliedScopes, p.ImpliedScopes)
+	c.PKCEOptional = false
+}
+
+// removeURIsAndClaimsOf takes out those that a preset gave to the client as it was before.
+func (c *Client) removeURIsAndClaimsOf(before *Client) {
+	p := before.Preset()
+	if p == nil {
+		return
+	}
+	if c.BackchannelLogoutURI == before.PresetBackchannelURI() {
+		c.BackchannelLogoutURI = ""
+	}
+	c.RedirectURIs = without(c.RedirectURIs, before.belowAppURL(p.RedirectURIs...))
+	c.PostLogoutRedirectURIs = without(c.PostLogoutRedirectURIs, before.belowAppURL(p.PostLogoutRedirectURIs...))
 	c.Claims = slices.DeleteFunc(slices.Clone(c.Claims), func(claim customclaim.Claim) bool {
 		return slices.ContainsFunc(p.Claims, func(added customclaim.Claim) bool { return reflect.DeepEqual(added, claim) })
 	})
-	c.PKCEOptional = false
 }
 
 // PresetBackchannelURI returns the back-channel logout URI that the client's preset gives it, if any.

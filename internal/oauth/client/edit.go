@@ -1,8 +1,6 @@
 package client
 
-import (
-	"strings"
-)
+import "github.com/postern-auth/postern/internal/oauth/preset"
 
 // Edit applies a change to a stored client. If the change gives it another app or
 // address, the earlier preset's part is taken back first. [Client.ApplyPreset] is
@@ -10,7 +8,7 @@ import (
 func (c *Client) Edit(change func(*Client)) (owesPreset bool) {
 	before := *c
 	change(c)
-	sameAddress := strings.TrimRight(c.AppURL, "/") == before.AppURL
+	sameAddress := spellAppURL(c.AppURL) == before.AppURL
 	samePreset := c.Preset() != nil && c.Preset() == before.Preset()
 	sameApp := c.App == before.App || samePreset
 	if sameApp && sameAddress {
@@ -21,23 +19,12 @@ func (c *Client) Edit(change func(*Client)) (owesPreset bool) {
 	*c = before
 	c.RemovePreset()
 	change(c)
-	if moved := !sameAddress && c.AppURL != ""; moved {
-		c.removePresetURIsOf(&before)
+	// The change may have sent back the lists that it was shown. Where no preset takes over, they are its own.
+	becomesGeneric := sameAddress && c.Preset() == preset.Find(preset.Generic)
+	if c.AppURL != "" && !becomesGeneric {
+		c.removeURIsAndClaimsOf(&before)
 	}
 	return true
-}
-
-// removePresetURIsOf is for a change that moves the app and also sends back the lists that it was shown.
-func (c *Client) removePresetURIsOf(before *Client) {
-	p := before.Preset()
-	if p == nil {
-		return
-	}
-	c.RedirectURIs = without(c.RedirectURIs, before.belowAppURL(p.RedirectURIs...))
-	c.PostLogoutRedirectURIs = without(c.PostLogoutRedirectURIs, before.belowAppURL(p.PostLogoutRedirectURIs...))
-	if c.BackchannelLogoutURI == before.PresetBackchannelURI() {
-		c.BackchannelLogoutURI = ""
-	}
 }
 
 // CheckNotEmptied refuses a change that leaves no scope or no grant. The defaults

@@ -96,7 +96,7 @@ func (r *Registry) Change(ctx context.Context, id string, change func(*Client) e
 func (r *Registry) RotateSecret(ctx context.Context, id string, overlap time.Duration) (c *Client, clientSecret string, err error) {
 	c, err = r.Change(ctx, id, func(c *Client) error {
 		if !c.Confidential() {
-			return fault.New(fault.Conflict, "the client is public, and has no secret to rotate")
+			return fault.New(fault.Conflict, "the client is public, and has no secret to rotate; for a secret, remove the client and add it again")
 		}
 		if c.HasKeys() {
 			return fault.New(fault.Conflict, "the client has keys in place of a secret; change `jwks`, or the keys at `jwks_url`")

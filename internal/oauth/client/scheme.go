@@ -32,9 +32,13 @@ var windowsAppSchemes = []string{"ms-app", "ms-appx-web"}
 
 var (
 	// wrappedWebScheme finds a scheme like opera-https, by which a program opens a web address.
-	wrappedWebScheme = regexp.MustCompile(`(^|[+-])https?$`)
-	leadingPort      = regexp.MustCompile(`^[0-9]+(/|$)`)
+	wrappedWebScheme  = regexp.MustCompile(`(^|[+-])https?$`)
+	mistypedWebScheme = regexp.MustCompile(`^h*t+p+s*$`)
+	leadingPort       = regexp.MustCompile(`^[0-9]+(/|$)`)
 )
+
+// isHostAndPort reports whether a URI is like localhost:8080/callback, whose host is read as its scheme.
+func isHostAndPort(u *url.URL) bool { return leadingPort.MatchString(u.Opaque) }
 
 // hasAppScheme reports whether a URI is in an app's own scheme (RFC 8252 §7.1).
 func hasAppScheme(u *url.URL) bool {
@@ -42,7 +46,7 @@ func hasAppScheme(u *url.URL) bool {
 	if isReversedDomain || slices.Contains(windowsAppSchemes, u.Scheme) {
 		return true
 	}
-	if isHostAndPort := leadingPort.MatchString(u.Opaque); isHostAndPort { // localhost:8080/callback
+	if isHostAndPort(u) || mistypedWebScheme.MatchString(u.Scheme) {
 		return false
 	}
 	inFamily := slices.ContainsFunc(browserFamilies, func(family string) bool {

@@ -14,7 +14,7 @@ func TestRedirectSchemes(t *testing.T) {
 		microsoft-edge:https://a.test microsoft-edge-beta:https://a.test googlechromes://a.test firefox://open-url?url=x x-safari-https://a.test
 		opera-http://a.test some-browser-https://a.test chrome://settings chrome-extension://id/x moz-extension://id/x ms-msdt:/id
 		ms-word:ofe search-ms:query=x web+mail:x ftp://a.test/ ws://a.test/ wss://a.test/ smb://a.test/x mailto:a@a.test
-		http:a.test https:a.test https:///path localhost:8080/cb /callback myapp://me@x myapp://cb#x myapp://*`
+		htps://a.test/ htttps://a.test/ http:a.test https:a.test https:///path localhost:8080/cb /callback myapp://me@x myapp://cb#x myapp://*`
 	for _, rule := range []httpRule{httpNever, httpNeedsOption, httpAllowed} {
 		for uri := range strings.FieldsSeq(accepted) {
 			if problem := redirectURIProblem(uri, rule); problem != "" {

@@ -4,6 +4,7 @@ package clientassertion
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -60,7 +61,7 @@ func refuse(format string, args ...any) *fault.Error {
 func Parse(assertionType, text string) (*Assertion, error) {
 	switch {
 	case assertionType != Type:
-		return nil, refuse("client_assertion_type must be %s.", Type)
+		return nil, refuse("client_assertion_type %s must be %s.", param.Quote(assertionType), Type)
 	case len(text) > token.MaxLength:
 		return nil, refuse("client_assertion is longer than %d KiB.", token.MaxLength>>10)
 	}
@@ -69,8 +70,12 @@ func Parse(assertionType, text string) (*Assertion, error) {
 		return nil, refuse("client_assertion must be a JWT whose alg is one of %s.", strings.Join(jwks.Algorithms(), ", "))
 	}
 	a := &Assertion{signed: signed}
-	if err := json.Unmarshal(signed.UnsafePayloadWithoutVerification(), &a.claims); err != nil {
-		return nil, refuse("A claim of client_assertion has the wrong type.")
+	err = json.Unmarshal(signed.UnsafePayloadWithoutVerification(), &a.claims)
+	if wrongType, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrongType.Field != "" {
+		return nil, refuse("The assertion's %s has the wrong type.", wrongType.Field)
+	}
+	if err != nil {
+		return nil, refuse("The claims of client_assertion are malformed.")
 	}
 	return a, nil
 }
@@ -127,7 +132,8 @@ func (a *Assertion) checkTimes(now time.Time) error {
 	case expiresAt > latestClientTime+maxLifetime.Seconds():
 		return refuse("The assertion's exp %.0f is more than an hour away: the time is %d.", expiresAt, now.Unix())
 	case max(a.claims.NotBefore, a.claims.IssuedAt) > latestClientTime:
-		return refuse("The assertion's nbf or iat is in the future: the time is %d. Set the client's clock.", now.Unix())
+		return refuse("The assertion's nbf or iat, %.0f, is in the future: the time is %d. Set the client's clock.",
+			max(a.claims.NotBefore, a.claims.IssuedAt), now.Unix())
 	}
 	return nil
 }

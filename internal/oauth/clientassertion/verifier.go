@@ -101,6 +101,6 @@ func urlOption(c *client.Client) string {
 
 func (a *Assertion) refuseSignature(option string) error {
 	header := a.signed.Signatures[0].Header
-	return refuse("No key of its %s signed the assertion, which has alg %s and kid %s.",
+	return refuse("No public key of its %s signed the assertion, which has alg %s and kid %s.",
 		option, param.Quote(header.Algorithm), param.Quote(header.KeyID))
 }

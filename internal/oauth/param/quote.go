@@ -11,9 +11,9 @@ import (
 const maxQuoted = 200
 
 // strayCredential finds a credential where a client had no business putting it,
-// as when it sends the callback's whole address as redirect_uri.
+// as when it sends the callback's whole address as redirect_uri. Every opaque token has over 64 characters.
 var strayCredential = regexp.MustCompile(
-	`((?i:token|token_hint|code|verifier|secret|assertion|password)=)[^&#]+|\bpst_[\w-]{20,}|\beyJ[\w-]+\.[\w.-]+`)
+	`((?i:token|token_hint|code|verifier|secret|assertion|password)=)[^&#]+|\beyJ[\w-]+\.[\w.-]+|[\w-]{64,}`)
 
 // Quote makes a value that a client sent fit for error_description, which takes only some
 // of ASCII (RFC 6749 §5.2). It is not for a parameter that carries a credential.

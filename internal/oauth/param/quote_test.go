@@ -14,7 +14,7 @@ func TestQuote(t *testing.T) {
 		"https://app.test/cb?Client_Secret=abc#x": "'https://app.test/cb?Client_Secret=...#x'",
 		"pst_" + strings.Repeat("a", 60):          "'...'",
 		"x eyJhbGciOi.eyJzdWIi.c2ln y":            "'x ... y'",
-		strings.Repeat("a", 300):                  "'" + strings.Repeat("a", 200) + "...'",
+		strings.Repeat("a/", 150):                 "'" + strings.Repeat("a/", 100) + "...'",
 	} {
 		if got := Quote(sent); got != want {
 			t.Errorf("%q: got %s, want %s", sent, got, want)

@@ -208,7 +208,7 @@ func (s *Set) fetch() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err != nil {
-		s.last.failure = fmt.Errorf("fetching the issuer's keys: %w", err)
+		s.last.failure = fmt.Errorf("fetching the keys: %w", err)
 	} else {
 		s.last = snapshot{keys: keys, fetchedAt: s.now()}
 	}
