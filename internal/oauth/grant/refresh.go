@@ -85,8 +85,7 @@ func (m *Grants) repeatRefresh(tx *store.Tx, g *Grant, req Request, replaced str
 			req.Client.Option("refresh_grace") + ".")
 	}
 	successor, err := m.nextRefreshToken(tx.Context(), g, replaced)
-	// A successor that was unused when the request arrived may have been used while it waited for the store.
-	for err == nil && g.rotatedAfter(successor, arrived) {
+	for err == nil && g.overtaken(req.Client, successor, arrived) {
 		successor, err = m.nextRefreshToken(tx.Context(), g, successor)
 	}
 	if err != nil {
@@ -108,8 +107,15 @@ func (g *Grant) justRotated(c *client.Client, refreshToken string, now time.Time
 	return slices.ContainsFunc(g.Rotated, func(r rotation) bool { return r.recent(c, now) && secret.Matches(refreshToken, r.Hash) })
 }
 
-func (g *Grant) rotatedAfter(refreshToken string, moment time.Time) bool {
-	return slices.ContainsFunc(g.Rotated, func(r rotation) bool { return r.At.After(moment) && secret.Matches(refreshToken, r.Hash) })
+// overtaken reports whether a repeat's successor is used, and the repeat is still owed the token after it.
+// That is so if it was used while the repeat waited for the store. The MCP SDK also sends a new refresh
+// token while its other calls are still on their way with the old one, so for an unverified client any use counts.
+func (g *Grant) overtaken(c *client.Client, successor string, arrived time.Time) bool {
+	i := slices.IndexFunc(g.Rotated, func(r rotation) bool { return secret.Matches(successor, r.Hash) })
+	if i < 0 {
+		return false
+	}
+	return c.Unverified || g.Rotated[i].At.After(arrived)
 }
 
 // recordRotation notes that the current refresh token is being replaced, and forgets old rotations.

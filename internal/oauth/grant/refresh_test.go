@@ -78,6 +78,20 @@ func TestARefreshThatWasOvertakenWhileItWaitedGetsTheCurrentToken(t *testing.T) 
 	}
 }
 
+func TestAnUnverifiedClientsRefreshesMayOvertakeEachOther(t *testing.T) {
+	f := newFixture(t)
+	f.Clock.Stop()
+	f.app.Unverified = true
+	first := f.redeem(f.app, f.code(f.app, false), nil)
+	third := f.refresh(f.refresh(first, nil), nil)
+	f.Clock.Advance(10 * time.Second)
+	if f.refresh(first, nil).RefreshToken != third.RefreshToken {
+		t.Error("it did not get the grant's one refresh token")
+	}
+	f.Clock.Advance(time.Second)
+	f.refresh(first, grant.ErrReplayed)
+}
+
 func TestTheGraceKeepsADPoPBinding(t *testing.T) {
 	f := newFixture(t)
 	f.Clock.Stop()
