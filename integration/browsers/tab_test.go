@@ -96,7 +96,7 @@ func (b *tab) expectApp(username string) {
 func (b *tab) back() {
 	b.T.Helper()
 	left := b.URL()
-	b.run("history.back()")
+	b.run("setTimeout(() => history.back(), 50)") // a page from the cache could arrive before the script's reply
 	b.waitToLeave(left)
 }
 
