@@ -17,7 +17,7 @@ func usersSection() section {
 	resetFactors := func(req *request) error { return req.change(http.MethodDelete, req.apiPath("factors"), nil) }
 	list := &page{show: showUsers, actions: map[string]action{"invite": {do: inviteUser}}}
 	item := &page{show: showUser, actions: map[string]action{
-		"save":     {do: saveUser},
+		"save":     parsingSaveAction(parseUserForm),
 		"link":     {do: func(req *request) error { return showSignInLink(req, req.name) }},
 		"ban":      {confirm: "ask.ban", do: patch(admin.UserChange{Banned: new(true)})},
 		"unban":    {do: patch(admin.UserChange{Banned: new(false)})},
@@ -193,22 +193,21 @@ func userButtons(req *request, u admin.User) []button {
 	return buttons
 }
 
-func saveUser(req *request) error {
-	posted, err := parseAttributes(req.postedText("attributes"))
+// parseUserForm is [userPatch] with the attributes, which have a syntax.
+func parseUserForm(diff formDiff, current admin.User) (admin.UserChange, error) {
+	posted, err := parseAttributes(diff.postedText("attributes"))
 	if err != nil {
-		return err
+		return admin.UserChange{}, err
 	}
-	return saveAction(func(diff formDiff, current admin.User) admin.UserChange {
-		change := userPatch(diff, current)
-		if req.r.PostForm.Has("attributes") {
-			change.Attributes = changedAttributes(diff, posted)
-		}
-		return change
-	}).do(req)
+	change := userPatch(diff, current)
+	if diff.r.PostForm.Has("attributes") {
+		change.Attributes = changedAttributes(diff, posted)
+	}
+	return change, nil
 }
 
 func parseAttributes(text string) (map[string]string, error) {
-	return directory.ParseAttributes(splitList(text, "\r\n"))
+	return directory.ParseAttributes(splitList(text, byLines))
 }
 
 // changedAttributes returns the keys that were set on the page, and an empty value for each that was taken off it.

@@ -34,13 +34,15 @@ func (c *Client) Grace() time.Duration {
 }
 
 // Preset returns the preset that `app` names, or nil.
-func (c *Client) Preset() *preset.Preset { return preset.Find(c.App) }
+func (c *Client) Preset() *preset.Preset {
+	if c.App == "" { // a site without presets need not parse their file
+		return nil
+	}
+	return preset.Find(c.App)
+}
 
 // TrustsAnyEmail reports whether the client's app would take an unverified email for proof of who someone is.
 func (c *Client) TrustsAnyEmail() bool {
-	if c.App == "" {
-		return false
-	}
 	p := c.Preset()
 	return p != nil && p.TrustsAnyEmail
 }
@@ -123,8 +125,8 @@ func checkAppURL(address string) error {
 	return nil
 }
 
-// RemovePreset takes back what [Client.ApplyPreset] added, before `app` or its address changes.
-func (c *Client) RemovePreset() {
+// removePreset takes back what [Client.ApplyPreset] added, before `app` or its address changes.
+func (c *Client) removePreset() {
 	p := c.Preset()
 	if p == nil {
 		return

@@ -17,7 +17,7 @@ func (c *Client) Edit(change func(*Client)) (owesPreset bool) {
 		return false
 	}
 	*c = before
-	c.RemovePreset()
+	c.removePreset()
 	change(c)
 	// The change may have sent back the lists that it was shown. Where no preset takes over, they are its own.
 	becomesGeneric := sameAddress && c.Preset() == preset.Find(preset.Generic)

@@ -23,8 +23,9 @@ var (
 // MayBeSecret reports whether a client_id that names no client could be a
 // secret in the wrong field, so that no refusal may quote it.
 func (r *Registry) MayBeSecret(id string) bool {
+	hash := secret.Hash(id)
 	for _, c := range r.configured {
-		if slices.ContainsFunc(c.Secrets, func(s Secret) bool { return secret.Matches(id, s.Hash) }) {
+		if slices.ContainsFunc(c.Secrets, func(s Secret) bool { return secret.Equal(hash, s.Hash) }) {
 			return true
 		}
 	}

@@ -66,10 +66,11 @@ func (m *Grants) Refresh(ctx context.Context, req Request, refreshToken string) 
 // clients repeat them: what was dropped then is dropped, and what was implied is added.
 func (g *Grant) scopesAtRefresh(req Request) []string {
 	c := req.Client
-	dropped := Without(Without(req.Scopes, c.Scopes), Refused(c, req.Scopes))
-	scopes := Without(req.Scopes, dropped)
+	var scopes []string
 	if c.Lenient() {
 		scopes = Understood(c, req.Scopes)
+	} else { // the refused ones stay, for narrow to refuse
+		scopes = Intersect(req.Scopes, slices.Concat(c.Scopes, Refused(c, req.Scopes)))
 	}
 	if len(scopes) == 0 {
 		return nil

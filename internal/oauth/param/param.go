@@ -30,7 +30,7 @@ func (e *Error) Unwrap() error { return e.Refusal }
 // Refuse returns an OAuth error with its error code and description.
 func Refuse(code, description string) error { return fault.Coded(fault.Invalid, code, description) }
 
-// ForClient puts the client's id in front of a refusal's description, once. Any other error stays as it is.
+// ForClient puts the client's id in front of a refusal's description. Any other error stays as it is.
 func ForClient(c *client.Client, err error) error {
 	refusal, isRefusal := errors.AsType[*fault.Error](err)
 	if !isRefusal {
@@ -41,10 +41,9 @@ func ForClient(c *client.Client, err error) error {
 	return &named
 }
 
-// NameClient puts the client's id in front of a description, unless it is there.
+// NameClient puts the client's id in front of a description.
 func NameClient(c *client.Client, description string) string {
-	prefix := "Client " + Quote(c.ID) + ": "
-	return prefix + strings.TrimPrefix(description, prefix)
+	return "Client " + Quote(c.ID) + ": " + description
 }
 
 // Invalid returns the error invalid_request.

@@ -83,7 +83,7 @@ func TestEachPresetMakesAValidClient(t *testing.T) {
 			if c.App != p.ID {
 				t.Errorf("app %s is kept as %s", name, c.App)
 			}
-			// RemovePreset knows a preset's claims by comparing them with the stored ones.
+			// A change of app knows a preset's claims by comparing them with the stored ones.
 			if !reflect.DeepEqual(c.Claims, p.Claims) {
 				t.Errorf("write the claims as they are stored: %v", c.Claims)
 			}
